@@ -1,0 +1,1 @@
+"""Kernels, quadrature, root finding and the fitting loop. Knows nothing of finance."""

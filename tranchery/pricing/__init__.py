@@ -1,0 +1,1 @@
+"""Valuation and hedging with calibrated models."""
