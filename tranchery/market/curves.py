@@ -1,0 +1,56 @@
+"""Discount and hazard curves. Both are piecewise-flat rates, and the last rate runs on for ever."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from tranchery.numerics.arrays import FloatArray
+
+
+def time_in_segments(knots: FloatArray, times: ArrayLike) -> FloatArray:
+    """Years spent in each segment by each time, as [segments, times]. Segment `k` ends at `knots[k]`."""
+    starts = np.concatenate([[0.0], knots[:-1]])
+    widths = knots - starts
+    widths[-1] = np.inf
+    return np.clip(np.atleast_1d(times)[None, :] - starts[:, None], 0.0, widths[:, None])
+
+
+@dataclass(frozen=True, eq=False)
+class DiscountCurve:
+    """Log-linear discount factors."""
+
+    times: FloatArray
+    factors: FloatArray
+
+    @classmethod
+    def flat(cls, rate: float) -> Self:
+        """One continuously compounded rate."""
+        return cls(np.array([1.0]), np.exp(np.array([-rate])))
+
+    def discount(self, times: ArrayLike) -> FloatArray:
+        knots = np.concatenate([[0.0], self.times])
+        logs = np.concatenate([[0.0], np.log(self.factors)])
+        last_rate = (logs[-2] - logs[-1]) / (knots[-1] - knots[-2])
+        at = np.asarray(times, dtype=float)
+        return np.exp(np.interp(at, knots, logs) - last_rate * np.maximum(at - knots[-1], 0.0))
+
+
+@dataclass(frozen=True, eq=False)
+class HazardCurve:
+    """`hazards[k]` applies up to `times[k]`."""
+
+    times: FloatArray
+    hazards: FloatArray
+
+    @classmethod
+    def flat(cls, hazard: float) -> Self:
+        return cls(np.array([1.0]), np.array([hazard]))
+
+    def survival(self, times: ArrayLike) -> FloatArray:
+        return np.exp(-self.hazards @ time_in_segments(self.times, times))
+
+    def hazards_until(self, times: FloatArray) -> FloatArray:
+        """The hazard in force just before each time."""
+        return self.hazards[np.minimum(np.searchsorted(self.times, times - 1e-12), len(self.times) - 1)]

@@ -1,0 +1,75 @@
+"""Scale members' hazards so that the pool reprices its index."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from scipy.optimize import brentq
+
+from tranchery.market.curves import DiscountCurve, time_in_segments
+from tranchery.market.pool import Pool
+from tranchery.market.schedule import LegWeights, Schedule
+from tranchery.market.tranche import Legs, Quote, Tranche
+from tranchery.numerics.arrays import FloatArray
+
+_LARGEST_FACTOR = 1e6
+
+
+def name_legs(defaults: FloatArray, recoveries: FloatArray, weights: LegWeights) -> Legs:
+    """Each name's CDS legs on index dates, from default probabilities [names, weights.times]."""
+    return Legs((1 - recoveries) * (defaults @ weights.protection), (1 - defaults) @ weights.annuity)
+
+
+def intrinsic_spread(pool: Pool, schedule: Schedule, discount: DiscountCurve) -> float:
+    """The index spread that the members' curves imply."""
+    legs = name_legs(pool.default_probabilities(schedule.times), pool.recoveries, schedule.leg_weights(discount))
+    return float(pool.weights @ legs.protection / (pool.weights @ legs.annuity))
+
+
+def quarterly_quotes(quotes: Sequence[Quote]) -> list[Quote]:
+    """Par spreads at every quarter: flat up to the first tenor and linear after it, as in Hull and White (2008)."""
+    maturities = [quote.tranche.schedule.maturity for quote in quotes]
+    quarters = np.arange(1, round(4 * maturities[-1]) + 1) / 4
+    spreads = np.interp(quarters, maturities, [quote.running for quote in quotes])
+    return [
+        Quote(Tranche(0.0, 1.0, Schedule.quarterly(years), _label(round(12 * years))), float(spread))
+        for years, spread in zip(quarters, spreads, strict=True)
+    ]
+
+
+def match_index(pool: Pool, quotes: Sequence[Quote], discount: DiscountCurve) -> tuple[Pool, dict[str, float]]:
+    """The adjusted pool, and the factor for the segment that ends at each tenor. The last factor runs on.
+
+    `quotes` rise in maturity. A quote that would need a negative or endless factor raises `ValueError`.
+    """
+    maturities = [quote.tranche.schedule.maturity for quote in quotes]
+    pool = pool.with_knots(maturities)
+    hazards = pool.hazards.copy()
+    factors = {}
+    for quote, start in zip(quotes, [0.0, *maturities], strict=False):
+        later = pool.knots > start + 1e-12
+        weights = quote.tranche.schedule.leg_weights(discount)
+        spent = time_in_segments(pool.knots, weights.times)
+        fixed, scaled = hazards[:, ~later] @ spent[~later], pool.hazards[:, later] @ spent[later]
+        factors[quote.tranche.tenor] = _solve_factor(pool, quote, weights, fixed, scaled)
+        hazards[:, later] = factors[quote.tranche.tenor] * pool.hazards[:, later]
+    return replace(pool, hazards=hazards), factors
+
+
+def _solve_factor(pool: Pool, quote: Quote, weights: LegWeights, fixed: FloatArray, scaled: FloatArray) -> float:
+    def mismatch(factor: float) -> float:
+        legs = name_legs(-np.expm1(-fixed - factor * scaled), pool.recoveries, weights)
+        return float(pool.weights @ legs.upfront(quote.running)) - (quote.upfront or 0.0)
+
+    if mismatch(0.0) > 0:
+        raise ValueError(f"the {quote.tranche.tenor} index quote needs a negative hazard after the shorter tenors")
+    upper = 2.0
+    while mismatch(upper) < 0:
+        upper *= 4
+        if upper > _LARGEST_FACTOR:
+            raise ValueError(f"no scaling of the members' hazards reaches the {quote.tranche.tenor} index quote")
+    return float(brentq(mismatch, 0.0, upper, xtol=1e-15, rtol=1e-14))
+
+
+def _label(months: int) -> str:
+    return f"{months}M" if months % 12 else f"{months // 12}Y"

@@ -1,0 +1,146 @@
+"""Tranches, their quotes, and the legs that turn expected losses into quotes."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from tranchery.market.curves import DiscountCurve
+from tranchery.market.pool import Pool
+from tranchery.market.schedule import Schedule
+from tranchery.numerics.arrays import FloatArray
+
+
+@dataclass(frozen=True, eq=False)
+class Tranche:
+    """Contractual strikes, as fractions of the original notional. The index itself is the tranche from 0 to 1."""
+
+    attach: float
+    detach: float
+    schedule: Schedule
+    tenor: str = ""
+
+    def __post_init__(self) -> None:
+        if not 0 <= self.attach < self.detach <= 1:
+            raise ValueError(
+                f"strikes must satisfy 0 <= attach < detach <= 100%, not {100 * self.attach:g}% and {100 * self.detach:g}%"
+            )
+
+    def __str__(self) -> str:
+        return f"{self.tenor} {100 * self.attach:g}-{100 * self.detach:g}%".strip()
+
+
+@dataclass(frozen=True, eq=False)
+class Quote:
+    """A clean `upfront` on the coupon `running`; with no upfront, `running` is the par spread.
+
+    Both are per unit of the tranche's remaining notional. `bid` and `ask` are in the quoted figure's terms.
+    """
+
+    tranche: Tranche
+    running: float
+    upfront: float | None = None
+    bid: float | None = None
+    ask: float | None = None
+
+    @property
+    def value(self) -> float:
+        return self.running if self.upfront is None else self.upfront
+
+    @property
+    def unit(self) -> str:
+        return "bp" if self.upfront is None else "upfront_pct"
+
+    @property
+    def unit_factor(self) -> float:
+        """From a fraction to `unit`."""
+        return 1e4 if self.upfront is None else 1e2
+
+    @property
+    def scale(self) -> float:
+        """What a relative error divides by. Modern upfronts pass through zero, hence the coupon."""
+        if self.upfront is None:
+            return self.running
+        return max(abs(self.upfront), self.running * self.tranche.schedule.maturity)
+
+
+@dataclass(frozen=True, eq=False)
+class Legs:
+    """Values per unit of remaining tranche notional; the last axis runs over tranches."""
+
+    protection: FloatArray
+    annuity: FloatArray
+
+    @property
+    def par_spread(self) -> FloatArray:
+        return self.protection / self.annuity
+
+    def upfront(self, coupon: float | FloatArray) -> FloatArray:
+        """What the protection buyer pays, clean."""
+        return self.protection - coupon * self.annuity
+
+    def quoted_as(self, quotes: Sequence[Quote]) -> FloatArray:
+        """Each tranche's upfront or par spread, whichever its quote gives."""
+        is_running = np.array([quote.upfront is None for quote in quotes])
+        return np.where(is_running, self.par_spread, self.upfront(np.array([quote.running for quote in quotes])))
+
+
+class TrancheBook:
+    """Tranches on one pool, priced together from *base losses*.
+
+    Base losses are E[min(L(t), K)] as [..., times, strikes] on this book's `times` and `strikes`, with L and K as
+    fractions of the surviving notional. Recoveries pay down the top of the capital structure. That is exact for a
+    tranche that detaches at 100%, and for equal recoveries; otherwise it uses the pool's mean recovery.
+    """
+
+    def __init__(self, tranches: Sequence[Tranche], pool: Pool, discount: DiscountCurve) -> None:
+        self.tranches = tuple(tranches)
+        attach = np.array([pool.remaining_strike(tranche.attach) for tranche in tranches])
+        detach = np.array([pool.remaining_strike(tranche.detach) for tranche in tranches])
+        self.widths = detach - attach
+        if (self.widths <= 0).any():
+            raise ValueError(f"defaults have already used up the {tranches[int(self.widths.argmin())]} tranche")
+        schedules = dict.fromkeys(tranche.schedule for tranche in tranches)
+        weights = {schedule: schedule.leg_weights(discount) for schedule in schedules}
+        self.times = np.unique(np.concatenate([leg.times for leg in weights.values()]))
+        self._protection, self._annuity = np.zeros((2, len(self.times), len(tranches)))
+        for column, tranche in enumerate(tranches):
+            leg = weights[tranche.schedule]
+            rows = np.searchsorted(self.times, leg.times)
+            np.add.at(self._protection[:, column], rows, leg.protection)
+            np.add.at(self._annuity[:, column], rows, leg.annuity)
+        self._place_strikes(attach, detach, pool)
+
+    def _place_strikes(self, attach: FloatArray, detach: FloatArray, pool: Pool) -> None:
+        recoverable = float(pool.weights @ pool.recoveries)
+        per_loss = recoverable / (1 - recoverable)
+        # min(recovered, 1 - strike) is per_loss * min(loss, mirror), or all that is recovered where it cannot bind.
+        edges = np.array([attach, detach])
+        binds = 1 - edges < recoverable - 1e-12
+        paid_down = binds[1]
+        mirrors = np.where(binds & paid_down, (1 - edges) / max(per_loss, 1e-12), 0.0)
+        self._takes_all_recovery = (paid_down & ~binds[0]) / self.widths
+        wanted = np.concatenate([attach, detach, mirrors.ravel(), [float(paid_down.any())]])
+        self.strikes = np.unique(wanted[wanted > 0])
+        pick = self.strikes[:, None]
+        self._loss = ((pick == detach).astype(float) - (pick == attach)) / self.widths
+        self._pay_down = per_loss * ((pick == mirrors[0]).astype(float) - (pick == mirrors[1])) / self.widths
+        defaults = pool.default_probabilities(self.times)
+        lost = pool.losses @ defaults
+        self._recovery_per_loss = np.divide(
+            pool.weights @ defaults - lost, lost, out=np.full_like(lost, per_loss), where=lost > 0
+        )
+
+    def tranche_losses(self, base_losses: FloatArray) -> FloatArray:
+        """Expected loss per unit of tranche, as [..., times, tranches]."""
+        return base_losses @ self._loss
+
+    def legs(self, base_losses: FloatArray) -> Legs:
+        change = self.leg_changes(base_losses, self._recovery_per_loss * base_losses[..., -1])
+        return Legs(change.protection, change.annuity + self._annuity.sum(axis=0))
+
+    def leg_changes(self, base_losses: FloatArray, recovered: FloatArray) -> Legs:
+        """How the legs move with a change in base losses and in the expected amount recovered, [..., times]."""
+        lost = self.tranche_losses(base_losses)
+        retired = lost + base_losses @ self._pay_down + recovered[..., None] * self._takes_all_recovery
+        return Legs((self._protection * lost).sum(axis=-2), -(self._annuity * retired).sum(axis=-2))
