@@ -1,0 +1,1 @@
+"""Portfolio credit models, all behind `tranchery.models.protocol.Model`."""

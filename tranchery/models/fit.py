@@ -1,0 +1,98 @@
+"""The result of a calibration."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from enum import StrEnum
+from typing import Self
+
+import numpy as np
+
+from tranchery.market.tranche import Quote
+
+
+class Status(StrEnum):
+    OK = "ok"
+    POOR_FIT = "poor_fit"
+    FAILED = "failed"
+    SKIPPED = "skipped"
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """One stored number. It belongs to the whole model, or to a tenor, a tranche or a `member` of the pool.
+
+    `root` counts solutions from the smallest, where an implied figure has several.
+    """
+
+    name: str
+    value: float
+    tenor: str | None = None
+    attach: float | None = None
+    detach: float | None = None
+    member: str | None = None
+    root: int | None = None
+    on_bound: bool = False
+
+    @classmethod
+    def implied_by(cls, quote: Quote, name: str, roots: Iterable[float]) -> list[Self]:
+        """Every solution of one quote."""
+        tranche = quote.tranche
+        return [
+            cls(name, float(value), tranche.tenor, tranche.attach, tranche.detach, root=number)
+            for number, value in enumerate(roots, start=1)
+        ]
+
+
+def model_values(parameters: Iterable[Parameter]) -> dict[str, float]:
+    """The parameters that belong to the whole model."""
+    return {p.name: p.value for p in parameters if p.tenor is None and p.detach is None and p.member is None}
+
+
+def member_values(parameters: Iterable[Parameter], name: str) -> dict[str, float]:
+    """One name-level parameter, by member."""
+    return {p.member: p.value for p in parameters if p.name == name and p.member is not None}
+
+
+@dataclass(frozen=True, eq=False)
+class FittedQuote:
+    quote: Quote
+    model_value: float
+
+    @property
+    def relative_error(self) -> float:
+        return (self.model_value - self.quote.value) / self.quote.scale
+
+
+def relative_rmse(fitted: Sequence[FittedQuote]) -> float | None:
+    return float(np.sqrt(np.mean([quote.relative_error**2 for quote in fitted]))) if fitted else None
+
+
+@dataclass(frozen=True, eq=False)
+class WarmStart:
+    """An earlier fit, and how well it fitted its own day."""
+
+    parameters: tuple[Parameter, ...]
+    rmse: float
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """`notes` say what a reader of the numbers should know. `warm` is false after falling back to a cold start."""
+
+    status: Status
+    parameters: tuple[Parameter, ...] = ()
+    quotes: tuple[FittedQuote, ...] = ()
+    evaluations: int = 0
+    warm: bool = False
+    notes: tuple[str, ...] = ()
+
+    @property
+    def rmse(self) -> float | None:
+        return relative_rmse(self.quotes)
+
+    @property
+    def values(self) -> dict[str, float]:
+        return model_values(self.parameters)
+
+    def as_warm_start(self) -> WarmStart | None:
+        return None if self.rmse is None else WarmStart(self.parameters, self.rmse)

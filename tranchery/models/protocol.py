@@ -1,0 +1,117 @@
+"""What every model provides: a calibration, and a pricer rebuilt from the stored parameters."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict, Field
+
+from tranchery.market.index_market import IndexMarket
+from tranchery.market.tranche import Quote
+from tranchery.models.fit import Fit, FittedQuote, Parameter, Status, WarmStart, relative_rmse
+from tranchery.numerics.arrays import FloatArray
+
+# Called at every evaluation. A caller that keeps the clock raises from it to stop a fit.
+Checkpoint = Callable[[], None]
+
+
+def never_stop() -> None:
+    """The checkpoint of a fit with no time limit."""
+
+
+@dataclass(frozen=True, eq=False)
+class NameSensitivity:
+    """The effect of moving each name alone: on base losses [names, times, strikes], and on that name's own default
+    probability [names, times]. Only their ratio matters, so the size of the move is the model's choice."""
+
+    base_losses: FloatArray
+    default_probabilities: FloatArray
+
+
+class Pricer(ABC):
+    """A model at fixed parameters on one pool."""
+
+    #: Correlation and volatility parameters that `shifted` accepts.
+    risk_parameters: tuple[str, ...] = ()
+    #: False where base losses at different strikes come from different distributions.
+    has_loss_distribution = True
+
+    @abstractmethod
+    def base_losses(self, times: FloatArray, strikes: FloatArray) -> FloatArray:
+        """E[min(L(t), K)] as [times, strikes], in fractions of the surviving notional, for t >= 0 and 0 < K <= 1.
+
+        An entry must not depend on which other times and strikes are asked for: a stored quote is repriced alone.
+        """
+
+    @abstractmethod
+    def widened(self, factor: float) -> "Pricer":
+        """The same model with every name's default intensity scaled by a factor near one."""
+
+    def shifted(self, parameter: str, amount: float) -> "Pricer":
+        """The same model with a small amount added to one of `risk_parameters`, still matching the names' curves."""
+        raise KeyError(parameter)
+
+    def at_maturity(self, maturity: float) -> "Pricer":
+        """The pricer for contracts of this maturity. Only models fitted tenor by tenor return another."""
+        return self
+
+    def name_sensitivities(self, times: FloatArray, strikes: FloatArray) -> dict[str, NameSensitivity]:
+        """All names in one pass, by kind of move; empty for a model without name-level deltas.
+
+        `name` scales the name's intensity, `idiosyncratic` moves its own factor alone, and `jump_to_default` is the
+        whole change when it defaults today with the common factors unmoved.
+        """
+        return {}
+
+
+class Model(BaseModel, ABC):
+    """A model and its settings: the fields are the keys of `[models.NAME]` in tranchery.toml."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+    name: ClassVar[str]
+
+    poor_fit_rmse: float = Field(0.15, gt=0)
+    time_limit_seconds: float = Field(600, gt=0)
+
+    @property
+    def history_days(self) -> int:
+        """How many dates of `IndexMarket.spread_history` a calibration reads."""
+        return 0
+
+    @abstractmethod
+    def calibrate(
+        self, market: IndexMarket, previous: WarmStart | None = None, checkpoint: Checkpoint = never_stop
+    ) -> Fit:
+        """Fit the day's tranche quotes."""
+
+    @abstractmethod
+    def pricer(self, market: IndexMarket, parameters: Sequence[Parameter]) -> Pricer:
+        """Rebuild a fit. Name-level values that `parameters` lack, as for a bespoke pool, come from the curves."""
+
+    def model_quotes(
+        self, market: IndexMarket, parameters: Sequence[Parameter], quotes: Sequence[Quote]
+    ) -> tuple[FittedQuote, ...]:
+        """Price quotes the way that a later user of the stored parameters will."""
+        pricer = self.pricer(market, parameters)
+        by_maturity = {m: pricer.at_maturity(m) for m in {quote.tranche.schedule.maturity for quote in quotes}}
+        values: dict[Quote, float] = {}
+        for engine in dict.fromkeys(by_maturity.values()):
+            group = [quote for quote in quotes if by_maturity[quote.tranche.schedule.maturity] is engine]
+            book = market.book([quote.tranche for quote in group])
+            priced = book.legs(engine.base_losses(book.times, book.strikes)).quoted_as(group)
+            values.update(zip(group, priced.tolist(), strict=True))
+        return tuple(FittedQuote(quote, values[quote]) for quote in quotes)
+
+    def judge(self, fitted: Sequence[FittedQuote]) -> tuple[Status, list[str]]:
+        """The status that these errors earn, with the reason unless it is `ok`."""
+        rmse = relative_rmse(fitted)
+        if rmse is None or not np.isfinite(rmse):
+            return Status.FAILED, ["the model gives no finite price for these quotes"]
+        if rmse > self.poor_fit_rmse:
+            worst = max(fitted, key=lambda quote: abs(quote.relative_error))
+            reason = f"RMSE {rmse:.3f} exceeds {self.poor_fit_rmse:g}; {worst.quote.tranche} is off by"
+            return Status.POOR_FIT, [f"{reason} {worst.relative_error:+.0%}"]
+        return Status.OK, []

@@ -1,0 +1,27 @@
+"""The models by name. Each is imported when first asked for, so that listing them costs nothing."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from tranchery.models.protocol import Model
+
+_CLASSES = {
+    "base_correlation": "base_correlation:BaseCorrelation",
+    "lhp": "lhp:LargeHomogeneousPool",
+    "affine_jump": "affine_jump:AffineJump",
+    "hull_white": "hull_white:HullWhite",
+    "conditional_survival": "conditional_survival:ConditionalSurvival",
+    "creditrisk_plus": "creditrisk_plus:CreditRiskPlus",
+    "creditrisk_plus_dynamic": "creditrisk_plus:DynamicCreditRiskPlus",
+}
+
+MODEL_NAMES = tuple(_CLASSES)
+
+
+def model_class(name: str) -> "type[Model]":
+    if name not in _CLASSES:
+        raise ValueError(f"there is no model {name!r}; the models are {', '.join(MODEL_NAMES)}")
+    module, attribute = _CLASSES[name].split(":")
+    found: type[Model] = getattr(import_module(f"tranchery.models.{module}"), attribute)
+    return found
