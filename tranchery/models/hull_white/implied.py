@@ -1,0 +1,61 @@
+"""Implied jump sizes under the one-parameter model: Hull and White (2008), section III.A.
+
+With no drift and one jump size H, the curve is matched by Λ(t) = -ln S(t) / (1 - exp(-H)).
+"""
+
+from collections.abc import Sequence
+from functools import cache
+
+import numpy as np
+
+from tranchery.market.index_market import IndexMarket
+from tranchery.market.tranche import Quote
+from tranchery.models.hull_white.counts import default_counts, most_jumps, poisson_weights
+from tranchery.models.hull_white.representative import Representative
+from tranchery.models.protocol import Checkpoint, never_stop
+from tranchery.numerics.arrays import FloatArray
+from tranchery.numerics.roots import all_roots
+
+# The search runs from jumps so small that this many are expected, to jumps that one name in 160,000 survives.
+_MOST_EXPECTED_JUMPS = 2000
+_LARGEST_JUMP = 12.0
+_POINTS_PER_DECADE = 6
+
+
+def constant_jump_losses(size: float, hazards: FloatArray, by_count: FloatArray) -> FloatArray:
+    """Base losses [times, strikes], from cumulative hazards [times] and base losses by count [names + 1, strikes].
+
+    With no drift the binomials depend on the number of jumps alone, so all dates share them.
+    """
+    clock = hazards / -np.expm1(-size)
+    states = min(most_jumps(clock.max()), int(40 / size) + 1) + 1
+    counts = default_counts(len(by_count) - 1, size * np.arange(states), np.zeros(1), np.ones((states, 1)))
+    return poisson_weights(clock, states) @ (counts @ by_count)
+
+
+def implied_jumps(
+    market: IndexMarket, quotes: Sequence[Quote] | None = None, checkpoint: Checkpoint = never_stop
+) -> list[list[float]]:
+    """For each quote, by default the market's, every jump size that reprices it, rising. There may be none."""
+    quotes = market.tranche_quotes if quotes is None else quotes
+    representative = Representative(market.pool)
+    book = market.book([quote.tranche for quote in quotes])
+    hazards, by_count = representative.cumulative_hazards(book.times), representative.base_losses_by_count(book.strikes)
+    coupons, upfronts = np.array([[quote.running, quote.upfront or 0.0] for quote in quotes]).T
+
+    @cache
+    def mispricing(log_size: float) -> FloatArray:
+        checkpoint()
+        return book.legs(constant_jump_losses(np.exp(log_size), hazards, by_count)).upfront(coupons) - upfronts
+
+    smallest = float(np.clip(hazards[-1] / _MOST_EXPECTED_JUMPS, 1e-8, 1.0))
+    points = int(_POINTS_PER_DECADE * np.log10(_LARGEST_JUMP / smallest)) + 2
+    grid = np.linspace(np.log(smallest), np.log(_LARGEST_JUMP), points)
+
+    def roots(column: int) -> list[float]:
+        # A tranche that holds every loss, or none, has one price at any jump size: its roots would be rounding noise.
+        if np.ptp([mispricing(x)[column] for x in grid.tolist()]) < 1e-10:
+            return []
+        return np.exp(all_roots(lambda x: mispricing(x)[column], grid, tolerance=1e-8)).tolist()
+
+    return [roots(column) for column in range(len(quotes))]
