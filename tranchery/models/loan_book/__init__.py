@@ -1,0 +1,1 @@
+"""CreditRisk+ on a loan book."""
