@@ -57,6 +57,10 @@ class Pricer(ABC):
         """The pricer for contracts of this maturity. Only models fitted tenor by tenor return another."""
         return self
 
+    def warnings(self, strikes: FloatArray, maturity: float) -> list[str]:
+        """What someone who prices at these strikes and this maturity should know."""
+        return []
+
     def name_sensitivities(self, times: FloatArray, strikes: FloatArray) -> dict[str, NameSensitivity]:
         """All names in one pass, by kind of move; empty for a model without name-level deltas.
 

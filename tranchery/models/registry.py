@@ -7,8 +7,8 @@ if TYPE_CHECKING:
     from tranchery.models.protocol import Model
 
 _CLASSES = {
-    "base_correlation": "base_correlation:BaseCorrelation",
-    "lhp": "lhp:LargeHomogeneousPool",
+    "base_correlation": "correlation:BaseCorrelation",
+    "lhp": "correlation:LargeHomogeneousPool",
     "affine_jump": "affine_jump:AffineJump",
     "hull_white": "hull_white:HullWhite",
     "conditional_survival": "conditional_survival:ConditionalSurvival",

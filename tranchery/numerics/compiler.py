@@ -7,14 +7,21 @@ import numba
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-# Fused multiply-adds only: reordered sums would make results depend on memory alignment.
-# Never parallel=True, which can abort the process under Prefect's threads.
-_OPTIONS = {"nogil": True, "fastmath": {"contract"}, "error_model": "numpy"}
-
 
 def kernel(function: Function) -> Function:
     """Compile on first call, caching on disk wherever numba finds a writable folder."""
+    return _compile(function, {"contract"})
+
+
+def summing_kernel(function: Function) -> Function:
+    """A kernel whose sums may be reordered, which lets a reduction vectorise."""
+    return _compile(function, {"contract", "reassoc"})
+
+
+def _compile(function: Function, liberties: set[str]) -> Function:
+    # Never parallel=True, which can abort the process under Prefect's threads.
+    options = {"nogil": True, "fastmath": liberties, "error_model": "numpy"}
     try:
-        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
+        return cast(Function, numba.njit(cache=True, **options)(function))
     except RuntimeError:
-        return cast(Function, numba.njit(**_OPTIONS)(function))
+        return cast(Function, numba.njit(**options)(function))

@@ -38,3 +38,19 @@ def _turning_point(value: Callable[[float], float], points: list[float], i: int)
     options = {"xatol": 1e-4 * (bounds[1] - bounds[0])}
     best = minimize_scalar(lambda x: sign * value(float(x)), bounds=bounds, method="bounded", options=options)
     return float(best.x) if best.fun < 0 else None
+
+
+def falling_root(function: Callable[[float], float], guess: float, lower: float, upper: float) -> float | None:
+    """The root of a decreasing function, bracketed outward from a guess; None if it lies beyond the bounds."""
+    value = cache(function)
+    near = min(max(guess, lower), upper)
+    step = np.copysign(0.02 * (upper - lower), value(near))
+    while True:
+        far = float(min(max(near + step, lower), upper))
+        if value(near) * value(far) <= 0:
+            return float(brentq(value, near, far, xtol=1e-12))
+        if far in (lower, upper):
+            return None
+        # Aim a little past where the secant crosses zero.
+        gain = value(near) - value(far)
+        near, step = far, (far - near) * (min(max(1.2 * value(far) / gain, 0.5), 20.0) if gain else 20.0)

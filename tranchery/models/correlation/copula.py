@@ -1,0 +1,115 @@
+"""The Gaussian copula on a heterogeneous pool, through the shared recursion."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtri
+
+from tranchery.market.pool import Pool
+from tranchery.numerics.arrays import FloatArray, IntArray
+from tranchery.numerics.gaussian_factor import conditional_scores, factor_nodes, normal_cdfs, normal_densities
+
+# The trapezoid step, in widths of the band of factor values over which the loss crosses a strike.
+_STEP_IN_WIDTHS = 1.4
+_LONGEST_STEP = 0.8
+
+
+def thresholds_of(probabilities: FloatArray) -> FloatArray:
+    """Default thresholds as [times, names], from probabilities as [names, times]."""
+    return np.ascontiguousarray(ndtri(np.clip(probabilities, 1e-18, 1 - 1e-16)).T)
+
+
+class Copula(ABC):
+    """One pool on one date grid."""
+
+    def __init__(self, pool: Pool, times: FloatArray) -> None:
+        self.pool, self.times = pool, times
+        self.defaults = pool.default_probabilities(times)
+        self.expected_loss = pool.losses @ self.defaults
+        self.largest_loss = float(pool.losses.sum())
+        self._known: dict[tuple[float, float], FloatArray] = {}
+
+    @property
+    def evaluations(self) -> int:
+        return len(self._known)
+
+    def base_loss(self, strike: float, correlation: float) -> FloatArray:
+        """E[min(L, strike)] at each time."""
+        if strike >= self.largest_loss:
+            return self.expected_loss
+        if (strike, correlation) not in self._known:
+            excess = np.clip(self._excess_loss(strike, correlation), self.expected_loss - strike, self.expected_loss)
+            self._known[strike, correlation] = self.expected_loss - np.maximum(excess, 0.0)
+        return self._known[strike, correlation]
+
+    @abstractmethod
+    def _excess_loss(self, strike: float, correlation: float) -> FloatArray:
+        """E[(L - strike)+] at each time."""
+
+
+@dataclass(frozen=True, eq=False)
+class Nodes:
+    """Factor values at which the loss may pass a strike; it surely does at those that are not `in_doubt`."""
+
+    date: IntArray
+    factor: FloatArray
+    weights: FloatArray
+    mean_loss: FloatArray
+    in_doubt: np.ndarray
+
+    def by_date(self, dates: int) -> FloatArray:
+        """Quadrature weights as [nodes, times]."""
+        matrix = np.zeros((len(self.date), dates))
+        matrix[np.arange(len(self.date)), self.date] = self.weights
+        return matrix
+
+
+class FixedRecoveryCopula(Copula):
+    """Andersen, Sidenius and Basu (2003)."""
+
+    def __init__(self, pool: Pool, times: FloatArray) -> None:
+        super().__init__(pool, times)
+        self.amounts = pool.losses
+        self.thresholds = thresholds_of(self.defaults)
+
+    def nodes(self, strike: float, correlation: float) -> Nodes:
+        # A homogeneous pool crosses the strike most sharply, so its width is a safe one for any pool.
+        share = strike / self.largest_loss
+        names = self.largest_loss**2 / (self.amounts @ self.amounts)
+        width = min(np.sqrt(2 * np.pi * share * (1 - share) / names) * np.exp(ndtri(share) ** 2 / 2), 0.4)
+        step = (_LONGEST_STEP**-2 + correlation / (1 - correlation) / (_STEP_IN_WIDTHS * width) ** 2) ** -0.5
+        date, factor, mean, doubt = factor_nodes(self.thresholds, self.amounts, correlation, strike, step)
+        return Nodes(date, factor, step * np.exp(-(factor**2) / 2) / np.sqrt(2 * np.pi), mean, doubt > 0)
+
+    def _excess_loss(self, strike: float, correlation: float) -> FloatArray:
+        nodes = self.nodes(strike, correlation)
+        capped = np.full(len(nodes.date), strike)
+        capped[nodes.in_doubt] = self._capped(
+            strike, correlation, nodes.date[nodes.in_doubt], nodes.factor[nodes.in_doubt]
+        )
+        return np.bincount(nodes.date, nodes.weights * (nodes.mean_loss - capped), len(self.times)).astype(float)
+
+    def _capped(self, strike: float, correlation: float, date: IntArray, factor: FloatArray) -> FloatArray:
+        chances = normal_cdfs(conditional_scores(self.thresholds, correlation, date, factor))
+        return self.pool.lattice.capped_losses(chances, np.array([strike]))[0]
+
+    def name_effects(self, strike: float, correlation: float) -> tuple[FloatArray, FloatArray]:
+        """The base loss's slope in each name's default probability, and its change if the name defaults today.
+
+        Both are [names, times].
+        """
+        losses = self.pool.losses[:, None]
+        if strike >= self.largest_loss:
+            return losses * np.ones_like(self.defaults), losses * (1 - self.defaults)
+        slope, jump = self._excess_effects(strike, correlation, self.nodes(strike, correlation))
+        return losses - slope / np.sqrt(1 - correlation), losses * (1 - self.defaults) - jump
+
+    def _excess_effects(self, strike: float, correlation: float, nodes: Nodes) -> tuple[FloatArray, FloatArray]:
+        scores = conditional_scores(self.thresholds, correlation, nodes.date, nodes.factor)
+        chances = normal_cdfs(scores)
+        excess = np.repeat(self.amounts[:, None], len(nodes.date), axis=1)
+        excess[:, nodes.in_doubt] -= self.pool.lattice.capped_loss_gradient(chances[:, nodes.in_doubt], strike)
+        weights = nodes.by_date(len(self.times))
+        slope = (excess * normal_densities(scores)) @ weights / normal_densities(self.thresholds).T
+        return slope, (excess - excess * chances) @ weights

@@ -1,0 +1,102 @@
+"""The two implied-correlation models: on the real pool, and on its large homogeneous limit."""
+
+from abc import abstractmethod
+from collections.abc import Sequence
+from enum import StrEnum
+from typing import ClassVar
+
+import numpy as np
+
+from tranchery.market.index_market import IndexMarket
+from tranchery.models.correlation.copula import Copula, FixedRecoveryCopula
+from tranchery.models.correlation.implied import TenorSolver
+from tranchery.models.correlation.large_pool import LargePoolCopula
+from tranchery.models.correlation.skew import Interpolation, Skew, SkewPricer
+from tranchery.models.correlation.stochastic_recovery import StochasticRecoveryCopula
+from tranchery.models.fit import Fit, Parameter, Status, WarmStart
+from tranchery.models.protocol import Checkpoint, Model, never_stop
+
+_BASE, _COMPOUND = "base_correlation", "compound_correlation"
+
+
+class Recovery(StrEnum):
+    FIXED = "fixed"
+    STOCHASTIC = "stochastic"
+
+
+class ImpliedCorrelation(Model):
+    """Base correlations for every quoted tenor, and each tranche's compound correlations."""
+
+    interpolation: Interpolation = Interpolation.LINEAR_CORRELATION
+    compound_correlations: bool = True
+
+    @property
+    @abstractmethod
+    def copula(self) -> type[Copula]: ...
+
+    def calibrate(
+        self, market: IndexMarket, previous: WarmStart | None = None, checkpoint: Checkpoint = never_stop
+    ) -> Fit:
+        parameters: list[Parameter] = []
+        priced, notes, rootless, evaluations, unsolved = [], [], [], 0, False
+        for tenor, quotes in market.quotes_by_tenor().items():
+            solver = TenorSolver(market, quotes, self.copula, checkpoint)
+            found = solver.base_correlations(_points(previous.parameters if previous else (), tenor))
+            parameters += [
+                Parameter(_BASE, value, tenor, 0.0, q.tranche.detach) for q, value in found.correlations.items()
+            ]
+            priced += found.priced
+            notes += found.notes
+            unsolved |= found.unsolved
+            for quote in quotes if self.compound_correlations else ():
+                roots = solver.compound_correlations(quote)
+                parameters += Parameter.implied_by(quote, _COMPOUND, roots)
+                rootless += [] if roots else [str(quote.tranche)]
+            evaluations += solver.copula.evaluations
+        if rootless:
+            notes.append(f"no compound correlation reprices {', '.join(rootless)}")
+        if not any(parameter.name == _BASE for parameter in parameters):
+            reasons = tuple(notes) or ("there is no tranche quote that implies a correlation",)
+            return Fit(
+                Status.FAILED if unsolved else Status.SKIPPED, tuple(parameters), (), evaluations, False, reasons
+            )
+        fitted = self.model_quotes(market, parameters, priced)
+        status, complaints = self.judge(fitted)
+        status = Status.POOR_FIT if unsolved and status is Status.OK else status
+        return Fit(status, tuple(parameters), fitted, evaluations, previous is not None, (*complaints, *notes))
+
+    def pricer(self, market: IndexMarket, parameters: Sequence[Parameter]) -> SkewPricer:
+        skews = {}
+        for tenor, quotes in market.quotes_by_tenor().items():
+            if points := sorted(_points(parameters, tenor).items()):
+                strikes = np.array([market.pool.remaining_strike(detach) for detach, _ in points])
+                skews[quotes[0].tranche.schedule.maturity] = Skew(strikes, np.array([value for _, value in points]))
+        if not skews:
+            raise ValueError("there is no base correlation for any quoted tenor")
+        return SkewPricer(market.pool, self.copula, skews, self.interpolation)
+
+
+class BaseCorrelation(ImpliedCorrelation):
+    """The one-factor Gaussian copula on the heterogeneous pool."""
+
+    name: ClassVar[str] = "base_correlation"
+
+    recovery: Recovery = Recovery.FIXED
+
+    @property
+    def copula(self) -> type[Copula]:
+        return FixedRecoveryCopula if self.recovery is Recovery.FIXED else StochasticRecoveryCopula
+
+
+class LargeHomogeneousPool(ImpliedCorrelation):
+    """Ge (2007), chapter 3."""
+
+    name: ClassVar[str] = "lhp"
+
+    @property
+    def copula(self) -> type[Copula]:
+        return LargePoolCopula
+
+
+def _points(parameters: Sequence[Parameter], tenor: str) -> dict[float, float]:
+    return {p.detach: p.value for p in parameters if p.name == _BASE and p.tenor == tenor and p.detach is not None}

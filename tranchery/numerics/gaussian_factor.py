@@ -1,0 +1,128 @@
+"""Quadrature over the factor of a one-factor Gaussian copula, for E[(loss - cap)+].
+
+Given the factor `m`, name `i` has defaulted with probability N((thresholds[i] - sqrt(rho) m) / sqrt(1 - rho)). The
+integrand is smooth, so the trapezoid rule converges geometrically once its step resolves the narrowest feature.
+"""
+
+import numpy as np
+from scipy.special import log_ndtr
+
+from tranchery.numerics.arrays import FloatArray, IntArray
+from tranchery.numerics.compiler import kernel, summing_kernel
+
+_REACH = 8.5
+_FACTOR_RANGE = 6.5
+# A node is settled without the recursion when its chance of ending across the cap is below exp(-_NEGLIGIBLE).
+_NEGLIGIBLE = 18.0
+
+
+def _root_polynomial(log_function: np.ufunc) -> tuple[float, ...]:
+    """A polynomial for the 32nd root of a Gaussian tail on [0, _REACH]. Unlike erf and exp, it vectorises."""
+    series = np.polynomial.Chebyshev.interpolate(lambda t: np.exp(log_function(-_REACH * (t + 1) / 2) / 32), 16)
+    return tuple(float(c) for c in np.polynomial.chebyshev.cheb2poly(series.coef)[::-1])
+
+
+_TAIL = _root_polynomial(log_ndtr)
+_BELL = _root_polynomial(np.vectorize(lambda z: -z * z / 2 - np.log(2 * np.pi) / 2))  # type: ignore[arg-type]
+
+
+@kernel
+def _from_root(c: tuple[float, ...], z: float) -> float:
+    t = min(abs(z), _REACH) * (2 / _REACH) - 1
+    t2 = t * t
+    even = ((((((c[0] * t2 + c[2]) * t2 + c[4]) * t2 + c[6]) * t2 + c[8]) * t2 + c[10]) * t2 + c[12]) * t2 + c[14]
+    odd = ((((((c[1] * t2 + c[3]) * t2 + c[5]) * t2 + c[7]) * t2 + c[9]) * t2 + c[11]) * t2 + c[13]) * t2 + c[15]
+    value = even * t2 + odd * t + c[16]
+    value *= value
+    value *= value
+    value *= value
+    value *= value
+    return value * value
+
+
+@kernel
+def normal_cdf(z: float) -> float:
+    """Within 1e-8, relative."""
+    tail = _from_root(_TAIL, z)
+    return tail if z < 0 else 1 - tail
+
+
+@summing_kernel
+def _moments(scaled: FloatArray, shift: float, amounts: FloatArray) -> tuple[float, float]:
+    mean = variance = 0.0
+    for i in range(len(amounts)):
+        lost = amounts[i] * normal_cdf(scaled[i] - shift)
+        mean += lost
+        variance += lost * (amounts[i] - lost)
+    return mean, variance
+
+
+@kernel
+def factor_nodes(
+    thresholds: FloatArray, amounts: FloatArray, correlation: float, cap: float, step: float
+) -> tuple[IntArray, FloatArray, FloatArray, FloatArray]:
+    """Nodes at which the loss may exceed `cap`, for `thresholds[dates, names]`: date, factor, mean loss, and doubt.
+
+    Doubt is 1 where the recursion is needed, and 0 where the loss is surely above the cap.
+    """
+    dates, names = thresholds.shape
+    half = int(_FACTOR_RANGE / step)
+    date = np.empty(dates * (2 * half + 1), dtype=np.int64)
+    factor, mean, doubt = np.empty(len(date)), np.empty(len(date)), np.empty(len(date))
+    loading, stretch = np.sqrt(correlation), 1 / np.sqrt(1 - correlation)
+    # Padded with names that lose nothing, so that the vector loop leaves no scalar remainder.
+    scaled, padded = np.zeros((names + 31) // 32 * 32), np.zeros((names + 31) // 32 * 32)
+    largest = total = 0.0
+    for i in range(names):
+        padded[i], largest, total = amounts[i], max(largest, amounts[i]), total + amounts[i]
+    count = 0
+    for t in range(dates):
+        lowest = np.inf
+        for i in range(names):
+            scaled[i] = thresholds[t, i] * stretch
+            lowest = min(lowest, scaled[i])
+        for j in range(-half, half + 1):
+            m = j * step
+            expected, certainty = total, np.inf
+            if lowest - loading * stretch * m < 7:
+                expected, variance = _moments(scaled, loading * stretch * m, padded)
+                # Bennett's inequality.
+                spread = max(variance / largest**2, 1e-30)
+                distance = abs(expected - cap) / largest
+                certainty = (spread + distance) * np.log1p(distance / spread) - distance
+            settled = certainty + m * m / 2 > _NEGLIGIBLE
+            if expected < cap and certainty + max(m, 0.0) ** 2 / 2 > _NEGLIGIBLE:
+                break
+            if expected >= cap or not settled:
+                date[count], factor[count], mean[count], doubt[count] = t, m, expected, 0.0 if settled else 1.0
+                count += 1
+    return date[:count], factor[:count], mean[:count], doubt[:count]
+
+
+@kernel
+def conditional_scores(thresholds: FloatArray, correlation: float, date: IntArray, factor: FloatArray) -> FloatArray:
+    """The argument of each name's conditional default probability, as [names, nodes]."""
+    loading, stretch = np.sqrt(correlation), 1 / np.sqrt(1 - correlation)
+    scores = np.empty((thresholds.shape[1], len(date)))
+    for i in range(scores.shape[0]):
+        for node in range(len(date)):
+            scores[i, node] = (thresholds[np.uint64(date[node]), i] - loading * factor[node]) * stretch
+    return scores
+
+
+@kernel
+def normal_cdfs(scores: FloatArray) -> FloatArray:
+    flat = scores.ravel()
+    result = np.empty(len(flat))
+    for i in range(len(flat)):
+        result[i] = normal_cdf(flat[i])
+    return result.reshape(scores.shape)
+
+
+@kernel
+def normal_densities(scores: FloatArray) -> FloatArray:
+    flat = scores.ravel()
+    result = np.empty(len(flat))
+    for i in range(len(flat)):
+        result[i] = _from_root(_BELL, flat[i])
+    return result.reshape(scores.shape)
