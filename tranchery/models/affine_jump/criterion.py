@@ -1,0 +1,163 @@
+"""The fitting criterion of Eckner (2009), eq. 28, on one day's market."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from tranchery.market.index_market import IndexMarket
+from tranchery.market.tranche import Legs
+from tranchery.models.affine_jump.dynamics import Dynamics
+from tranchery.models.affine_jump.factor_grid import FINEST, SEARCH, STANDARD
+from tranchery.models.affine_jump.names import LegGrid, NameCurves
+from tranchery.models.affine_jump.pricer import AffineJumpPricer
+from tranchery.models.affine_jump.search_pricer import SearchPricer
+from tranchery.models.affine_jump.transform import remembered_terms
+from tranchery.models.calibration import Bounds, Problem
+from tranchery.models.fit import Parameter
+from tranchery.numerics.arrays import FloatArray
+from tranchery.numerics.least_squares import Search
+
+if TYPE_CHECKING:
+    from tranchery.models.affine_jump.model import AffineJump
+
+# Of each quote's scale: between the stored resolution and the next, and between the search's and the stored one.
+_STORED_TOLERANCE, _SEARCH_TOLERANCE = 5e-4, 2e-3
+
+# In the order of `Dynamics`, for a pool whose hazard is 1%.
+_STARTS = (
+    (-0.2, 0.07, 0.3, 0.007, 0.35, 7e-5, 3e-5, 5e-4),
+    (0.05, 0.10, 0.3, 0.010, 0.25, 1e-4, 0.0, 12e-4),
+    (-0.2, 0.12, 0.45, 0.003, 0.9, 1e-4, 4e-4, 5e-4),
+    (0.3, 0.20, 0.45, 0.010, 0.9, 2e-4, 2e-3, 15e-4),
+    (-0.3, 0.04, 0.06, 0.020, 0.9, 5e-5, 5e-5, 5e-4),
+    (0.0, 0.04, 0.2, 0.010, 0.8, 2e-4, 2e-4, 2e-4),
+)
+
+
+class Criterion(Problem):
+    """Beside the tranche quotes, the residuals are every member's and the index's relative errors."""
+
+    cold_search = Search(tolerance=1e-4)
+    warm_search = Search(tolerance=1e-3, iterations=20)
+
+    def __init__(self, model: "AffineJump", market: IndexMarket) -> None:
+        self._model, self._market, self._book = model, market, market.book()
+        self._curves = curves = NameCurves(market)
+        self._loadings = curves.loadings(curves.mean_spread)
+        self._hazard = curves.mean_spread / float(market.pool.losses.sum())
+        self._index = LegGrid([quote.tranche.schedule for quote in market.index_quotes], market.discount, curves.times)
+        self._index_quotes = np.array([[quote.value, quote.scale] for quote in market.index_quotes]).reshape(-1, 2).T
+        self._scales = np.array([quote.scale for quote in market.tranche_quotes])
+        self._weights = self._further_weights()
+        self._resolution, self._doubt = STANDARD, 0.0
+        self._search = self._search_pricer(SEARCH, every_date=False)
+        self._terms = remembered_terms(self._loadings, curves.times)
+        self.bounds = [
+            Bounds("mean_reversion", -0.75, 1.5),
+            Bounds("volatility", 0.02, 2.0, log=True),
+            Bounds("jump_mean", 0.02, model.largest_jump_mean, log=True),
+            Bounds("jump_rate", 1e-4, 1.0, log=True),
+            Bounds("common_jump_share", 0.0, 1.0),
+            Bounds("own_drift", 0.0, self._hazard),
+            Bounds("common_drift", 0.0, self._hazard),
+            Bounds("common_intensity", 0.0, 2 * self._hazard),
+            *([Bounds("cds_basis", -0.25, 0.25), Bounds("tranche_basis", -0.25, 0.25)] if model.fit_bases else []),
+        ]
+
+    def starts(self) -> Sequence[Sequence[float]]:
+        size = self._hazard / 0.01
+        scaling = np.array([1, np.sqrt(size), 1, size, 1, size, size, size])
+        bases = [self._model.cds_basis, self._model.tranche_basis] if self._model.fit_bases else []
+        return [[*(scaling * start).tolist(), *bases] for start in _STARTS]
+
+    def evaluate(self, values: FloatArray) -> tuple[FloatArray, FloatArray]:
+        dynamics, _, tranche_basis = self._unpack(values)
+        intensities, cds_errors, index_errors = self._fit_names(values)
+        losses = self._search.base_losses(dynamics, intensities) / (1 + tranche_basis)
+        further = np.concatenate([self._weights[0] * cds_errors.ravel(), self._weights[1] * index_errors])
+        return self._quotes(losses), further
+
+    def refine(self, values: FloatArray) -> bool:
+        """Raise the stored resolution until the next one agrees with it, then bring the search into line."""
+        pricer = self._pricer(values)
+        quotes = self._priced(pricer)
+        while True:
+            finer = self._priced(replace(pricer, resolution=self._resolution + 1))
+            self._doubt = self._gap(quotes, finer)
+            if self._doubt <= _STORED_TOLERANCE or self._resolution + 1 == FINEST:
+                break
+            self._resolution, quotes = self._resolution + 1, finer
+        if self._gap(self.evaluate(values)[0], quotes) <= _SEARCH_TOLERANCE:
+            return False
+        if self._search.resolution == self._resolution and self._search.every_date:
+            return False
+        every_date = self._search.every_date or self._search.resolution == self._resolution
+        self._search = self._search_pricer(self._resolution, every_date)
+        return True
+
+    def describe(self, values: FloatArray) -> tuple[list[Parameter], list[str]]:
+        model, names = self._model, self._market.pool.names
+        intensities, cds_errors, index_errors = self._fit_names(values)
+        details = {"reference_spread": self._curves.mean_spread, "resolution": float(self._resolution)}
+        if not model.fit_bases and (model.cds_basis or model.tranche_basis):
+            details |= {"cds_basis": model.cds_basis, "tranche_basis": model.tranche_basis}
+        parameters = [Parameter(name, value) for name, value in details.items()]
+        floored = intensities <= self._loadings * self._unpack(values)[0].common_intensity
+        for name, loading, intensity, on_floor in zip(names, self._loadings, intensities, floored, strict=True):
+            parameters.append(Parameter("loading", float(loading), member=name))
+            parameters.append(Parameter("initial_intensity", float(intensity), member=name, on_bound=bool(on_floor)))
+        groups = {"CDS": cds_errors if self._market.cds_tenors else np.empty(0), "index": index_errors}
+        notes = [f"{kind} RMSE {np.sqrt(np.mean(errors**2)):.3f}" for kind, errors in groups.items() if errors.size]
+        if self._doubt > _STORED_TOLERANCE:
+            notes.append(f"the two finest quadratures differ by {self._doubt:.2%} of a quote")
+        return parameters, notes
+
+    def _further_weights(self) -> tuple[float, float]:
+        """Of one CDS error and one index error, in the units of the tranche objective."""
+        model, market = self._model, self._market
+        quotes = np.array([quote.value for quote in market.tranche_quotes])
+        unit = (
+            float(np.linalg.norm(model.objective.residuals(market.tranche_quotes)(quotes + 1e-3 * self._scales))) / 1e-3
+        )
+        # The curve of a pool with no members is the index's, which must not count twice.
+        cds_weight = model.cds_weight if market.cds_tenors or not market.index_quotes else 0.0
+        return (
+            unit * np.sqrt(cds_weight / self._curves.spreads.size),
+            unit * np.sqrt(model.index_weight / max(len(market.index_quotes), 1)),
+        )
+
+    def _unpack(self, values: FloatArray) -> tuple[Dynamics, float, float]:
+        cds_basis, tranche_basis = values[8:].tolist() or (self._model.cds_basis, self._model.tranche_basis)
+        return Dynamics(*values[:8].tolist()), cds_basis, tranche_basis
+
+    def _fit_names(self, values: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
+        """Initial intensities, and the relative errors of eqs. 30 and 31."""
+        dynamics, cds_basis, _ = self._unpack(values)
+        terms = self._terms(*dynamics.shape)
+        intensities, cds_errors, survival = self._curves.fit(dynamics, terms, self._loadings, cds_basis)
+        pool = self._market.pool
+        protection = -(pool.losses @ survival) @ self._index.protection / (1 + cds_basis)
+        index = Legs(protection, pool.weights @ survival @ self._index.annuity).quoted_as(self._market.index_quotes)
+        return intensities, cds_errors, (index - self._index_quotes[0]) / self._index_quotes[1]
+
+    def _pricer(self, values: FloatArray) -> AffineJumpPricer:
+        dynamics, cds_basis, tranche_basis = self._unpack(values)
+        return AffineJumpPricer(
+            *(self._market, dynamics, self._loadings, self._fit_names(values)[0]),
+            *(self._model.recovery_model, cds_basis, tranche_basis, self._resolution),
+        )
+
+    def _search_pricer(self, resolution: int, every_date: bool) -> SearchPricer:
+        pool, recovery = self._market.pool, self._model.recovery_model
+        return SearchPricer(pool, self._book, recovery, self._loadings, resolution, every_date)
+
+    def _priced(self, pricer: AffineJumpPricer) -> FloatArray:
+        return self._quotes(pricer.base_losses(self._book.times, self._book.strikes))
+
+    def _quotes(self, base_losses: FloatArray) -> FloatArray:
+        return self._book.legs(base_losses).quoted_as(self._market.tranche_quotes)
+
+    def _gap(self, quotes: FloatArray, others: FloatArray) -> float:
+        return float(np.max(np.abs(quotes - others) / np.maximum(self._scales, np.abs(others))))
