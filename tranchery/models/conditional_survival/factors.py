@@ -1,0 +1,137 @@
+"""The market factors M_j(t) of Peng and Kou (2008), section 2.5, and their Laplace transforms."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tranchery.numerics.arrays import FloatArray
+
+#: The step of the discrete integral: the paper's eight a quarter.
+STEP = 1 / 32
+#: The paper's theta. Scaling a CIR process only rescales its loadings, so the level is not a parameter.
+LONG_RUN_LEVEL = 0.1
+
+PARAMETER_NAMES = (
+    "polya_rate",
+    "polya_shape",
+    *(f"cir{number}_{name}" for number in (1, 2) for name in ("mean_reversion", "volatility", "initial")),
+)
+
+
+@dataclass(frozen=True)
+class PolyaFactor:
+    """A Poisson count whose intensity is gamma with this `shape` (alpha) and a mean of `rate` (alpha times beta)."""
+
+    rate: float
+    shape: float
+
+    def exponent(self, severities: FloatArray, times: FloatArray) -> FloatArray:
+        """-log E[exp(-a M(t))] as [severities, times], by eq. 10. A severity is 1 - exp(-a), so `a` may be endless."""
+        return self.shape * np.log1p(np.outer(severities, times * (self.rate / self.shape)))
+
+    def jump_chance(self, times: FloatArray) -> FloatArray:
+        """P(M(t) > 0)"""
+        return -np.expm1(-self.exponent(np.ones(1), times)[0])
+
+    def counts_after_a_jump(self, times: FloatArray, largest: int) -> FloatArray:
+        """P(M(t) = n | M(t) > 0) as [times, n = 1..largest], for t > 0. The last count takes the rest of the tail."""
+        odds = times * (self.rate / self.shape)
+        counts = np.arange(1, largest + 1)
+        ratios = np.outer(odds / (1 + odds), (self.shape + counts - 1) / counts)
+        chances = np.cumprod(ratios, axis=1) / np.expm1(self.shape * np.log1p(odds))[:, None]
+        chances[:, -1] += np.maximum(1 - chances.sum(axis=1), 0.0)
+        return chances
+
+
+@dataclass(frozen=True)
+class CirFactor:
+    """The trapezoid integral, eq. 12, of a CIR process with kappa, sigma and lambda(0) as below.
+
+    The process is sampled every `STEP` and joined by straight lines, so the integral rises between samples too.
+    """
+
+    mean_reversion: float
+    volatility: float
+    initial: float
+
+    @property
+    def decay(self) -> float:
+        """What one step leaves of the process's distance from its long-run level."""
+        return float(np.exp(-self.mean_reversion * STEP))
+
+    @property
+    def step_scale(self) -> float:
+        """The paper's alpha(s, t): one step's outcome is this times a noncentral chi-square."""
+        return float(self.volatility**2 * -np.expm1(-self.mean_reversion * STEP) / (4 * self.mean_reversion))
+
+    @property
+    def degrees_of_freedom(self) -> float:
+        return 4 * self.mean_reversion * LONG_RUN_LEVEL / self.volatility**2
+
+    def exponent(self, loadings: NDArray[Any], times: FloatArray) -> NDArray[Any]:
+        """-log E[exp(-a M(t))] as [loadings, times], for real or complex `a` with no negative real part.
+
+        Lemma 2's recursion repeats one Moebius map, so all its steps are taken at once about the map's fixed point.
+        """
+        decay, spread = self.decay, 2 * self.step_scale
+        steps, this_weight, next_weight = split_steps(times)
+        per_step = STEP * loadings[:, None]
+        linear = 1 - decay - spread * per_step
+        root = np.sqrt(linear**2 + 4 * spread * per_step)
+        fixed = np.where(linear.real > 0, 2 * per_step / (root + linear + 1e-300), (root - linear) / (2 * spread))
+        log_growth = _log1p(spread * fixed)
+        log_ratio = -self.mean_reversion * STEP - 2 * log_growth
+
+        last = spread * per_step * next_weight
+        offset = per_step * (0.5 + this_weight + decay * next_weight / (1 + last)) - fixed
+        shrunk = np.expm1(log_ratio * steps)
+        bend = offset * shrunk * (spread / ((1 + spread * fixed) * np.expm1(log_ratio)))
+        first = fixed - per_step / 2 + offset * (1 + shrunk) / (1 + bend)
+        logs = steps * log_growth + _log1p(bend + last + bend * last)
+        return np.where(times > 0, self.initial * first + self.degrees_of_freedom / 2 * logs, 0.0)
+
+
+def _log1p(z: NDArray[Any]) -> NDArray[Any]:
+    """NumPy's complex log1p loses the digits of a small argument."""
+    if not np.iscomplexobj(z):
+        return np.log1p(z)
+    return np.log1p(z.real * (2 + z.real) + z.imag**2) / 2 + 1j * np.arctan2(z.imag, 1 + z.real)
+
+
+def split_steps(times: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
+    """Whole steps by each time, and the weights, in steps, that the rest puts on the samples either side of it."""
+    steps = np.floor(times / STEP)
+    rest = times / STEP - steps
+    return steps, rest - rest**2 / 2, rest**2 / 2
+
+
+@dataclass(frozen=True)
+class Factors:
+    """The three independent factors of section 4.2. Loadings are [names, 3]: a Polya severity, then one for each CIR."""
+
+    polya: PolyaFactor
+    cirs: tuple[CirFactor, CirFactor]
+
+    @classmethod
+    def of(cls, values: Mapping[str, float]) -> Self:
+        wrong = [name for name in PARAMETER_NAMES if not 0 < values.get(name, 0.0) < np.inf]
+        if wrong:
+            raise ValueError(f"conditional_survival needs a positive value for {', '.join(wrong)}")
+        ordered = [float(values[name]) for name in PARAMETER_NAMES]
+        return cls(PolyaFactor(*ordered[:2]), (CirFactor(*ordered[2:5]), CirFactor(*ordered[5:])))
+
+    @property
+    def values(self) -> dict[str, float]:
+        cirs = [value for cir in self.cirs for value in (cir.mean_reversion, cir.volatility, cir.initial)]
+        return dict(zip(PARAMETER_NAMES, [self.polya.rate, self.polya.shape, *cirs], strict=True))
+
+    @property
+    def each(self) -> tuple[PolyaFactor, CirFactor, CirFactor]:
+        return self.polya, *self.cirs
+
+    def exponents(self, loadings: FloatArray, times: FloatArray) -> FloatArray:
+        """The cumulative hazard that each factor explains, as [3, names, times]."""
+        return np.array([factor.exponent(column, times) for factor, column in zip(self.each, loadings.T, strict=True)])

@@ -1,0 +1,76 @@
+"""Factor loadings by Peng and Kou's problem 22: explain as much of each name's hazard as every period allows."""
+
+import numpy as np
+
+from tranchery.market.pool import Pool
+from tranchery.models.conditional_survival.factors import CirFactor, Factors, PolyaFactor
+from tranchery.models.conditional_survival.interior_point import maximise_shares
+from tranchery.numerics.arrays import FloatArray
+
+_KNOTS = 48
+_CIR_LOADINGS = np.append(0.0, np.geomspace(1e-6, 1e3, _KNOTS - 1))
+_SEVERITIES = np.linspace(0.0, 1.0, _KNOTS) ** 2
+_GRIDS = (_SEVERITIES, _CIR_LOADINGS, _CIR_LOADINGS)
+# A period's cumulative hazard below this leaves no room for any factor.
+_NO_HAZARD = 1e-12
+
+
+def coupon_dates(horizon: float) -> FloatArray:
+    """Today, then quarters counted back from the horizon. A stub under half a quarter joins the next period."""
+    return np.append(0.0, horizon - np.arange(max(round(4 * horizon), 1))[::-1] / 4)
+
+
+class LoadingProblem:
+    """Problem 22 for every name of a pool, with constraint 9 on `coupon_dates(horizon)`."""
+
+    def __init__(self, pool: Pool, horizon: float) -> None:
+        self.dates = coupon_dates(horizon)
+        budgets = np.diff(pool.cumulative_hazards(self.dates))
+        #: Names with a period of zero hazard, whose loadings can only be zero.
+        self.independent = budgets.min(axis=1) < _NO_HAZARD
+        self._names = np.flatnonzero(~self.independent)
+        self._budgets, self._examples, self._copies = np.unique(
+            budgets[self._names], axis=0, return_index=True, return_inverse=True
+        )
+
+    def solve(self, factors: Factors, near: FloatArray | None = None) -> FloatArray:
+        """Loadings as [names, 3].
+
+        The optimum can jump as inputs move. After a small move, pass the earlier loadings as `near` to follow them.
+        """
+        tables = [self._tabulate(factor, grid) for factor, grid in zip(factors.each, _GRIDS, strict=True)]
+        knots, uses, slopes, per_share = (np.array(part) for part in zip(*tables, strict=True))
+        largest = knots[:, -1]
+        # The share at which each factor alone would fill its tightest period, were its curves straight.
+        alone = (self._budgets[:, None, :] / np.maximum(slopes[:, 0], 1e-9)).min(axis=2)
+        if near is None:
+            shares, barrier = np.minimum(0.2 * alone, 0.5 * largest), 0.05
+        else:
+            earlier = factors.exponents(near[self._names[self._examples]], self.dates[-1:])[:, :, 0].T
+            shares, barrier = np.minimum(np.maximum(earlier, 1e-5 * alone), (1 - 1e-5) * largest), 1e-5
+        shares = np.ascontiguousarray(shares)
+        maximise_shares(knots, uses, slopes, self._budgets, shares, barrier)
+        loadings = np.zeros((len(self.independent), 3))
+        for j, grid in enumerate(_GRIDS):
+            found = _hermite(knots[j], grid, per_share[j], shares[:, j])
+            loadings[self._names, j] = np.clip(found, 0.0, grid[-1])[self._copies]
+        return loadings
+
+    def _tabulate(self, factor: PolyaFactor | CirFactor, grid: FloatArray) -> tuple[FloatArray, ...]:
+        """At each loading: the hazard explained in all and by period, and the slopes in the first of the second
+        and of the loading."""
+        nudge = 1e-4 * np.maximum(grid, grid[1])
+        lower, upper = np.maximum(grid - nudge, 0.0), grid + nudge
+        below, above = np.diff(factor.exponent(np.append(lower, upper), self.dates)).reshape(2, _KNOTS, -1)
+        uses = (below + above) / 2
+        uses[0] = 0.0
+        rise = (above - below).sum(axis=1)
+        return uses.sum(axis=1), uses, (above - below) / rise[:, None], (upper - lower) / rise
+
+
+def _hermite(knots: FloatArray, values: FloatArray, slopes: FloatArray, at: FloatArray) -> FloatArray:
+    low = np.searchsorted(knots[1:-1], at)
+    width = knots[low + 1] - knots[low]
+    x, secant = (at - knots[low]) / width, (values[low + 1] - values[low]) / width
+    wobble = (1 - x) * ((1 - x) * (slopes[low] - secant) - x * (slopes[low + 1] - secant))
+    return values[low] + width * x * (secant + wobble)

@@ -1,0 +1,58 @@
+"""The conditional survival model of Peng and Kou (2008)."""
+
+from collections.abc import Sequence
+from typing import ClassVar
+
+import numpy as np
+from pydantic import Field
+
+from tranchery.market.index_market import IndexMarket
+from tranchery.models.calibration import LeastSquaresModel
+from tranchery.models.conditional_survival.factors import Factors
+from tranchery.models.conditional_survival.loadings import LoadingProblem
+from tranchery.models.conditional_survival.pricer import SurvivalPricer
+from tranchery.models.conditional_survival.problem import LOADING_NAMES, SurvivalProblem
+from tranchery.models.conditional_survival.states import RESOLUTIONS
+from tranchery.models.fit import Parameter, member_values, model_values
+
+
+class ConditionalSurvival(LeastSquaresModel):
+    """Cumulative hazards driven by a Polya count and two integrated CIR processes; every name's curve is matched."""
+
+    name: ClassVar[str] = "conditional_survival"
+
+    #: Loadings are constrained up to the longest quoted maturity, or up to this many years if that is later.
+    least_horizon_years: float = Field(0, ge=0, le=30)
+    #: The quadrature to start from. A finer one is taken while the next differs by more than the tolerance.
+    least_resolution: int = Field(1, ge=0, le=len(RESOLUTIONS) - 1)
+    quadrature_tolerance: float = Field(5e-4, gt=0, le=0.1)
+
+    def problem(self, market: IndexMarket) -> SurvivalProblem:
+        return SurvivalProblem(market, self._horizon(market), self.least_resolution, self.quadrature_tolerance)
+
+    def pricer(self, market: IndexMarket, parameters: Sequence[Parameter]) -> SurvivalPricer:
+        pool, values = market.pool, model_values(parameters)
+        factors = Factors.of(values)
+        horizon = values["horizon"] if "horizon" in values else self._horizon(market)
+        resolution = values.get("resolution", self.least_resolution)
+        if not (0 < horizon < np.inf and resolution in range(len(RESOLUTIONS))):
+            raise ValueError(
+                f"conditional_survival needs a positive horizon and a resolution from 0 to {len(RESOLUTIONS) - 1}"
+            )
+        stored = [member_values(parameters, name) for name in LOADING_NAMES]
+        loadings = np.array([[column.get(member, np.nan) for column in stored] for member in pool.names])
+        if (loadings < 0).any() or (loadings[:, 0] > 1).any():
+            raise ValueError("conditional_survival needs loadings of zero or more, and a polya_severity of at most 1")
+        missing = ~np.isfinite(loadings).all(axis=1)
+        if missing.any():
+            loadings[missing] = LoadingProblem(pool, horizon).solve(factors)[missing]
+        pricer = SurvivalPricer(pool, factors, loadings, horizon, int(resolution))
+        is_stored_fit = "resolution" in values and not missing.any()
+        return pricer if is_stored_fit else pricer.checked(self.quadrature_tolerance)[0]
+
+    def _horizon(self, market: IndexMarket) -> float:
+        maturities = [quote.tranche.schedule.maturity for quote in market.tranche_quotes]
+        horizon = max([self.least_horizon_years, *maturities])
+        if horizon == 0:
+            raise ValueError("conditional_survival needs tranche quotes, a horizon parameter or least_horizon_years")
+        return horizon

@@ -1,0 +1,127 @@
+"""Expected losses and their sensitivities under the conditional survival model, by quadrature."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from tranchery.market.pool import Pool
+from tranchery.models.conditional_survival.factors import Factors
+from tranchery.models.conditional_survival.loadings import LoadingProblem
+from tranchery.models.conditional_survival.states import RESOLUTIONS, States, default_line
+from tranchery.models.protocol import NameSensitivity, Pricer
+from tranchery.numerics.arrays import FloatArray
+from tranchery.numerics.lattice import LossLattice
+
+_PROBE_STRIKES = np.array([0.03, 0.07, 0.10, 0.15, 0.22, 0.30, 0.60])
+# A tranche that loses less than this is held to the tolerance of one that loses this much.
+_SMALL_LOSS = 1e-3
+
+
+@dataclass(frozen=True, eq=False)
+class SurvivalPricer(Pricer):
+    """`loadings` [names, 3] solve problem 22 up to `horizon`. `resolution` counts from 0, the coarsest quadrature."""
+
+    pool: Pool
+    factors: Factors
+    loadings: FloatArray
+    horizon: float
+    resolution: int
+
+    risk_parameters = ("polya_rate", "cir1_volatility", "cir2_volatility")
+
+    def base_losses(self, times: FloatArray, strikes: FloatArray) -> FloatArray:
+        return self.losses_on(self.pool.lattice, times, strikes)
+
+    def losses_on(self, lattice: LossLattice, times: FloatArray, strikes: FloatArray) -> FloatArray:
+        """`base_losses` with the names' losses placed on another grid."""
+        later = np.flatnonzero(times > 0)
+        losses = np.zeros((len(times), len(strikes)))
+        states = self._states(times[later])
+        line = default_line(self.pool.default_probabilities(times[later]), states.escapes)
+        for batch in states.batches():
+            losses[later[batch]] = states.average(lattice.capped_losses(states.on_line(*line, batch), strikes), batch).T
+        return losses
+
+    def name_sensitivities(self, times: FloatArray, strikes: FloatArray) -> dict[str, NameSensitivity]:
+        """`name` is Lemma 3: the name's hazard is scaled while its loadings stay."""
+        defaults = self.pool.default_probabilities(times)
+        later = np.flatnonzero(times > 0)
+        states = self._states(times[later])
+        floor, slope = default_line(defaults[:, later], states.escapes)
+        # How the line moves with the default probability. A name with no room of its own can only widen into some.
+        thinned = defaults[:, later] < (1 - states.escapes) * (1 - 1e-4)
+        tilt = np.where(thinned, 1.0, -1.0) / np.maximum(np.where(thinned, 1 - states.escapes, states.escapes), 1e-300)
+        lift = np.where(thinned, 0.0, -tilt)
+
+        lattice = self.pool.lattice
+        today = np.hstack([lattice.capped_loss_gradient(np.zeros((self.pool.size, 1)), strike) for strike in strikes])
+        slopes = np.repeat(today[:, None, :], len(times), axis=1)
+        jumps = slopes.copy()
+        for batch in states.batches():
+            chances, moves = states.on_line(floor, slope, batch), states.on_line(lift, tilt, batch)
+            survivals = 1 - chances
+            for column, strike in enumerate(strikes):
+                gradient = lattice.capped_loss_gradient(chances, strike)
+                slopes[:, later[batch], column] = states.average(gradient * moves, batch)
+                jumps[:, later[batch], column] = states.average(gradient * survivals, batch)
+        widening = (1 - defaults) * self.pool.cumulative_hazards(times)
+        return {
+            "name": NameSensitivity(slopes * widening[..., None], widening),
+            "jump_to_default": NameSensitivity(jumps, 1 - defaults),
+        }
+
+    def widened(self, factor: float) -> "SurvivalPricer":
+        """Problem 22 is solved again, so the factors take their part of the move."""
+        return self._moved(self.pool.scaled(factor), self.factors)
+
+    def shifted(self, parameter: str, amount: float) -> "SurvivalPricer":
+        values = self.factors.values
+        values[parameter] += amount
+        return self._moved(self.pool, Factors.of(values))
+
+    def checked(self, tolerance: float) -> tuple["SurvivalPricer", float]:
+        """The first resolution from this one on that the next confirms, and the relative gap between the two.
+
+        A standard capital structure is compared midway and at the horizon. The finest resolution has no next, so it
+        comes with its gap to the one before.
+        """
+        times = self.horizon * np.array([0.4, 1.0])
+        lattice = LossLattice.of(self.pool.losses, finest=2)
+
+        def probe(resolution: int) -> FloatArray:
+            losses = replace(self, resolution=resolution).losses_on(lattice, times, _PROBE_STRIKES)
+            return np.diff(losses, prepend=0.0) / np.diff(_PROBE_STRIKES, prepend=0.0)
+
+        finest = len(RESOLUTIONS) - 1
+        first = min(self.resolution, finest - 1)
+        coarse, gap = probe(first), np.inf
+        for resolution in range(first, finest):
+            fine = probe(resolution + 1)
+            gap = float(np.max(np.abs(coarse - fine) / np.maximum(fine, _SMALL_LOSS)))
+            if gap <= tolerance:
+                return replace(self, resolution=max(resolution, self.resolution)), gap
+            coarse = fine
+        return replace(self, resolution=finest), gap
+
+    def factor_times(self, times: FloatArray) -> FloatArray:
+        """The factors' own clock, which is the calendar up to the horizon.
+
+        Beyond it nothing constrains the loadings, so it slows whenever the factors would outrun the pool's hazard.
+        """
+        if not (times > self.horizon).any():
+            return times
+        dates = self.horizon + np.arange(np.ceil(4 * (times.max() - self.horizon)) + 1) / 4
+        explained = self.pool.losses @ self.factors.exponents(self.loadings, dates).sum(axis=0)
+        clock = [self.horizon]
+        for budget in np.diff(self.pool.losses @ self.pool.cumulative_hazards(dates)):
+            affordable = np.interp(np.interp(clock[-1], dates, explained) + budget, explained, dates)
+            clock.append(min(clock[-1] + 0.25, float(affordable)))
+        return np.where(times > self.horizon, np.interp(times, dates, clock), times)
+
+    def _states(self, times: FloatArray) -> States:
+        resolution = RESOLUTIONS[self.resolution]
+        return States(self.factors, self.loadings, self.pool.losses, self.factor_times(times), resolution)
+
+    def _moved(self, pool: Pool, factors: Factors) -> "SurvivalPricer":
+        loadings = LoadingProblem(pool, self.horizon).solve(factors, near=self.loadings)
+        return replace(self, pool=pool, factors=factors, loadings=loadings)

@@ -1,0 +1,129 @@
+"""One day's calibration: a quick approximate pricer for the search, corrected by the full one."""
+
+import itertools
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from tranchery.market.index_market import IndexMarket
+from tranchery.models.calibration import Bounds, Problem
+from tranchery.models.conditional_survival.factors import PARAMETER_NAMES, Factors
+from tranchery.models.conditional_survival.loadings import LoadingProblem
+from tranchery.models.conditional_survival.pricer import SurvivalPricer
+from tranchery.models.fit import Parameter, WarmStart
+from tranchery.numerics.arrays import FloatArray
+from tranchery.numerics.lattice import LossLattice
+from tranchery.numerics.least_squares import Search
+
+LOADING_NAMES = ("polya_severity", "cir1_loading", "cir2_loading")
+
+_CIR_RANGES = ((1e-3, 5.0), (0.05, 20.0), (1e-3, 20.0))
+_RANGES = ((1e-4, 0.2), (0.1, 50.0), *_CIR_RANGES, *_CIR_RANGES)
+_STARTS = (
+    (0.015, 2.6, 0.13, 1.3, 1.1, 0.01, 7.0, 0.1),
+    (0.004, 2.0, 0.1, 0.5, 0.1, 0.5, 2.0, 0.1),
+)
+# Errors of the search's pricer, relative to each quote's scale: one that needs no further fit, and one too large to correct.
+_AGREED = 5e-4
+_TOO_ROUGH = 0.05
+_CORRECTIONS = 4
+
+
+class SurvivalProblem(Problem):
+    """The search prices on a few dates at the coarsest resolution, and adds that pricer's last measured error."""
+
+    bounds = tuple(Bounds(name, *ends, log=True) for name, ends in zip(PARAMETER_NAMES, _RANGES, strict=True))
+    cold_search = Search(difference_step=1e-4, tolerance=1e-3, iterations=40, scouting_iterations=10)
+    warm_search = Search(difference_step=1e-4, tolerance=3e-3, iterations=15)
+
+    def __init__(self, market: IndexMarket, horizon: float, resolution: int, tolerance: float) -> None:
+        self._pool, self._quotes, self._book = market.pool, market.tranche_quotes, market.book()
+        self._horizon, self._resolution, self._tolerance = horizon, resolution, tolerance
+        self._loadings = LoadingProblem(market.pool, horizon)
+        self._lattice = LossLattice.of(market.pool.losses, finest=2)
+        maturities = sorted({quote.tranche.schedule.maturity for quote in self._quotes})
+        self._dates, self._interpolation = _few_dates(maturities, self._book.times)
+        self._search_resolution = 0
+        self._expected_loss = market.pool.expected_loss(self._book.times)
+        self._scales = np.array([quote.scale for quote in self._quotes])
+        self._correction, self._corrections = np.zeros(len(self._quotes)), 0
+        self._last_checked: tuple[bytes, SurvivalPricer, float] | None = None
+
+    def starts(self) -> Sequence[Sequence[float]]:
+        self._corrections = 0
+        return _STARTS
+
+    def resume(self, previous: WarmStart) -> list[float] | None:
+        start = super().resume(previous)
+        if start is not None:
+            start = [bounds.value(bounds.position(value)) for bounds, value in zip(self.bounds, start, strict=True)]
+            self._correct(self._pricer(np.array(start)))
+        return start
+
+    def evaluate(self, values: FloatArray) -> tuple[FloatArray, FloatArray]:
+        return self._rough_quotes(self._pricer(values)) + self._correction, np.empty(0)
+
+    def refine(self, values: FloatArray) -> bool:
+        self._corrections += 1
+        return self._corrections <= _CORRECTIONS and self._correct(self._checked(values)[0])
+
+    def describe(self, values: FloatArray) -> tuple[list[Parameter], list[str]]:
+        pricer, gap = self._checked(values)
+        parameters = [Parameter("horizon", self._horizon), Parameter("resolution", float(pricer.resolution))]
+        for member, row in zip(self._pool.names, pricer.loadings.tolist(), strict=True):
+            parameters += [
+                Parameter(name, value, member=member) for name, value in zip(LOADING_NAMES, row, strict=True)
+            ]
+        notes = []
+        if gap > self._tolerance:
+            notes.append(f"the two finest quadratures differ by {gap:.2%} of a tranche's expected loss")
+        if alone := list(itertools.compress(self._pool.names, self._loadings.independent)):
+            listed = ", ".join(alone[:5]) + (f" and {len(alone) - 5} more" if len(alone) > 5 else "")
+            notes.append(f"a period of zero hazard allows no factor loading, so these default independently: {listed}")
+        return parameters, notes
+
+    def _pricer(self, values: FloatArray) -> SurvivalPricer:
+        factors = Factors.of(dict(zip(PARAMETER_NAMES, values, strict=True)))
+        return SurvivalPricer(self._pool, factors, self._loadings.solve(factors), self._horizon, self._resolution)
+
+    def _checked(self, values: FloatArray) -> tuple[SurvivalPricer, float]:
+        if self._last_checked is None or self._last_checked[0] != values.tobytes():
+            self._last_checked = values.tobytes(), *self._pricer(values).checked(self._tolerance)
+        return self._last_checked[1:]
+
+    def _rough_quotes(self, pricer: SurvivalPricer) -> FloatArray:
+        strikes = self._book.strikes
+        rough = replace(pricer, resolution=self._search_resolution).losses_on(self._lattice, self._dates, strikes)
+        losses = self._interpolation @ rough
+        losses[:, strikes == 1] = self._expected_loss[:, None]
+        return self._book.legs(losses).quoted_as(self._quotes)
+
+    def _correct(self, pricer: SurvivalPricer) -> bool:
+        """Measure the search's error against this pricer, and adopt it unless it is the one in use."""
+        full = self._book.legs(pricer.base_losses(self._book.times, self._book.strikes)).quoted_as(self._quotes)
+        error = full - self._rough_quotes(pricer)
+        if np.max(np.abs(error - self._correction) / self._scales) <= _AGREED:
+            return False
+        if self._search_resolution == 0 and np.max(np.abs(error) / self._scales) > _TOO_ROUGH:
+            self._search_resolution, self._dates = 1, self._book.times
+            self._interpolation = np.eye(len(self._dates))
+            error = full - self._rough_quotes(pricer)
+        self._correction = error
+        return True
+
+
+def _few_dates(maturities: Sequence[float], times: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """Dates, and the matrix [times, dates] of a polynomial between each two maturities, where hazards may jump."""
+    dates, pieces = [0.0], []
+    for start, end in itertools.pairwise([0.0, *maturities]):
+        degree = int(np.clip(np.ceil((end - start) / 1.6), 3 if start == 0 else 2, 5))
+        nodes = (1 - np.cos(np.pi * np.arange(degree + 1) / degree)) / 2
+        within = (times > start) & (times <= end)
+        basis = np.vander((times[within] - start) / (end - start), degree + 1) @ np.linalg.inv(np.vander(nodes))
+        pieces.append((within, slice(len(dates) - 1, len(dates) + degree), basis))
+        dates += [*(start + (end - start) * nodes[1:-1]), end]
+    interpolation = np.zeros((len(times), len(dates)))
+    for within, columns, basis in pieces:
+        interpolation[within, columns] = basis
+    return np.array(dates), interpolation
