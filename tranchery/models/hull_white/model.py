@@ -6,6 +6,7 @@ from typing import ClassVar
 
 import numpy as np
 from pydantic import Field
+from scipy.special import gammaincinv
 
 from tranchery.market.index_market import IndexMarket
 from tranchery.models.calibration import Bounds, LeastSquaresModel, Problem
@@ -14,8 +15,10 @@ from tranchery.models.hull_white.implied import implied_jumps
 from tranchery.models.hull_white.pricer import PARAMETERS, JumpPricer, Jumps
 from tranchery.models.hull_white.representative import Representative
 from tranchery.numerics.arrays import FloatArray
+from tranchery.numerics.least_squares import Search
 
 _DEFAULT_HORIZON = 10.0
+_NAMES_IN_A_NOTE = 5
 
 
 class HullWhite(LeastSquaresModel):
@@ -45,7 +48,8 @@ def _longest_maturity(market: IndexMarket) -> float:
 
 
 class _JumpProblem(Problem):
-    bounds = (Bounds("h0", 1e-5, 2.0, log=True), Bounds("beta", 0.01, 5.0), Bounds("lambda", 0.005, 5.0, log=True))
+    bounds = (Bounds("h0", 1e-6, 2.0, log=True), Bounds("beta", 0.01, 6.0), Bounds("lambda", 0.002, 5.0, log=True))
+    cold_search = Search(tolerance=1e-6, scouting_iterations=6, finalists=4)
 
     def __init__(self, model: HullWhite, market: IndexMarket) -> None:
         self.model, self.market, self.book = model, market, market.book()
@@ -53,18 +57,63 @@ class _JumpProblem(Problem):
         self.horizon = _longest_maturity(market)
 
     def starts(self) -> Sequence[Sequence[float]]:
-        return list(itertools.product((0.001, 0.01), (0.5, 1.5), (0.05, 0.2, 0.8)))
+        """There is a local minimum for each choice of the first jump that kills most names, so start near each.
+
+        That jump's chance, and the size of the first jump, are set against the pool's default probability.
+        """
+        hazard = self.representative.cumulative_hazards(np.array([self.horizon]))[0]
+        defaults = max(float(-np.expm1(-hazard)), 1e-4)
+        starts = []
+        for deadly, chance, first in itertools.product(range(2, 8), (0.05, 0.5), (0.03, 0.15)):
+            growth = -np.log(first * defaults) / (deadly - 1)
+            starts.append((np.exp(-growth * deadly), growth, gammaincinv(deadly, chance * defaults) / self.horizon))
+        return starts
 
     def evaluate(self, values: FloatArray) -> tuple[FloatArray, FloatArray]:
         losses = self._pricer(values).base_losses(self.book.times, self.book.strikes)
         return self.book.legs(losses).quoted_as(self.market.tranche_quotes), np.empty(0)
 
     def describe(self, values: FloatArray) -> tuple[list[Parameter], list[str]]:
-        stored = []
-        for quote, roots in zip(self.market.tranche_quotes, implied_jumps(self.market), strict=True):
-            stored += Parameter.implied_by(quote, "implied_jump", roots)
-        return stored, []
+        pricer = self._pricer(values)
+        parts = [self._intensities(pricer), self._implied_jumps(), self._exposures(pricer)]
+        notes = [note for _, note in parts if note]
+        if pricer.usable_recovery_decay < pricer.recovery_decay:
+            notes.append(f"recovery_decay is held at {pricer.usable_recovery_decay:.3g}, or recovery could exceed 100%")
+        return [parameter for stored, _ in parts for parameter in stored], notes
 
     def _pricer(self, values: FloatArray) -> JumpPricer:
         horizon = self.horizon if self.model.heterogeneous else None
         return JumpPricer(self.representative, Jumps(*values.tolist()), self.model.recovery_decay, horizon)
+
+    def _intensities(self, pricer: JumpPricer) -> tuple[list[Parameter], str]:
+        maturities = {quote.tranche.tenor: quote.tranche.schedule.maturity for quote in self.market.tranche_quotes}
+        times = np.array(list(maturities.values()))
+        means = pricer.states(times).clock / times
+        stored = [Parameter("mean_lambda", float(mean), tenor) for tenor, mean in zip(maturities, means, strict=True)]
+        least = min(stored, key=lambda parameter: parameter.value)
+        if (shortfall := 1 - least.value / pricer.jumps.intensity) < 1e-3:
+            return stored, ""
+        return stored, (
+            "a constant lambda would need a negative drift, so jumps slow where the drift reaches zero: "
+            f"{shortfall:.1%} fewer are expected by {least.tenor}, and the index is still matched"
+        )
+
+    def _implied_jumps(self) -> tuple[list[Parameter], str]:
+        solved = list(zip(self.market.tranche_quotes, implied_jumps(self.market), strict=True))
+        stored = [parameter for quote, roots in solved for parameter in Parameter.implied_by(quote, "implied_jump", roots)]
+        unsolved = ", ".join(str(quote.tranche) for quote, roots in solved if not roots)
+        return stored, unsolved and f"no constant jump size is implied by {unsolved}"
+
+    def _exposures(self, pricer: JumpPricer) -> tuple[list[Parameter], str]:
+        if not pricer.heterogeneous:
+            return [], ""
+        stored = [Parameter("jump_horizon", self.horizon, self.market.tranche_quotes[-1].tranche.tenor)]
+        tight = sorted(pricer.tight_names().items(), key=lambda item: item[1])
+        stored += [Parameter("jump_exposure", exposure, member=name) for name, exposure in tight]
+        if not tight:
+            return stored, ""
+        named = ", ".join(f"{name} ({exposure:.0%})" for name, exposure in tight[:_NAMES_IN_A_NOTE])
+        return stored, (
+            f"{len(tight)} of {pricer.pool.size} names are too tight to carry the common jumps, and take the share "
+            f"of them stored as jump_exposure; least of all {named}"
+        )

@@ -143,6 +143,10 @@ class JumpPricer(Pricer):
         needed = hazards + np.exp(-jump_hazards) * (rates - hazards)
         return np.divide(hazards, needed, out=np.ones_like(hazards), where=needed > hazards * (1 + 1e-9)).min(axis=1)
 
+    def tight_names(self) -> dict[str, float]:
+        """The names too tight to carry the common jumps in full, with their exposures."""
+        return {name: share for name, share in zip(self.pool.names, self.exposures.tolist(), strict=True) if share < 1}
+
     @property
     def _recovery(self) -> float:
         return float(self.pool.weights @ self.pool.recoveries)
