@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from tranchery.numerics.arrays import FloatArray, IntArray
-from tranchery.numerics.recursion import capped_loss_gradient, loss_distribution
+from tranchery.numerics.recursion import loss_distribution, room_gradient
 
 _ON_GRID = 1e-9
 
@@ -60,8 +60,12 @@ class LossLattice:
         """d E[min(loss, cap)] / d default probability, as [names, states]. The loss is linear in each probability."""
         if cap >= self.amounts.sum():
             return np.repeat(self.amounts[:, None], default_chances.shape[1], axis=1)
-        gradient = capped_loss_gradient(self.first, self.steps, self._outcome_chances(default_chances), cap / self.unit)
-        gradient *= (self.unit * self.shares)[:, None]
+        return self.room_gradient(default_chances, cap - self.unit * np.arange(max(np.ceil(cap / self.unit), 1)))
+
+    def room_gradient(self, default_chances: FloatArray, rooms: FloatArray) -> FloatArray:
+        """-d E[rooms[loss in units]] / d default probability, as [names, states]. The room is zero past its end."""
+        gradient = room_gradient(self.first, self.steps, self._outcome_chances(default_chances), rooms)
+        gradient *= self.shares[:, None]
         return gradient if len(self.steps) == len(self.amounts) else np.add.reduceat(gradient, self.first[:-1])
 
     def _outcome_chances(self, default_chances: FloatArray) -> FloatArray:

@@ -74,21 +74,21 @@ def loss_distribution(first: IntArray, steps: IntArray, chances: FloatArray, poi
 
 
 @kernel
-def capped_loss_gradient(first: IntArray, steps: IntArray, chances: FloatArray, cap: float) -> FloatArray:
-    """d E[min(loss, cap)] / d chances, as [outcomes, states], in loss units.
+def room_gradient(first: IntArray, steps: IntArray, chances: FloatArray, rooms: FloatArray) -> FloatArray:
+    """-d E[rooms[loss]] / d chances, as [outcomes, states]. The room is zero past its end.
 
     The adjoint of the recursion. Both sweeps only average, so unlike dividing a name out it is stable at any
     probability.
     """
     names, states = len(first) - 1, chances.shape[1]
-    points = max(int(np.ceil(cap)), 1)
+    points = len(rooms)
     gradient = np.empty((len(steps), states))
     block = np.empty((len(steps), LANES))
     before = np.zeros((names, points, LANES))
     tops = np.zeros(names, dtype=np.int64)
     for name in range(1, names):
         tops[name] = min(tops[name - 1] + steps[first[name] - 1], points - 1)
-    # Expected room left under the cap, given the loss so far; rows past the cap stay zero.
+    # The room expected at the end, given the loss so far.
     room = np.zeros((points + steps.max(), LANES))
     earlier = np.zeros((points + steps.max(), LANES))
     total = np.empty(LANES)
@@ -100,7 +100,7 @@ def capped_loss_gradient(first: IntArray, steps: IntArray, chances: FloatArray, 
             _add_name(before[name], before[name + 1], tops[name + 1], block, steps, first[name], first[name + 1])
         for row in range(points):
             for lane in range(LANES):
-                room[row, lane] = cap - row
+                room[row, lane] = rooms[row]
         for name in range(names - 1, -1, -1):
             reached = before[name]
             for outcome in range(first[name], first[name + 1]):

@@ -6,7 +6,7 @@ from tranchery.market.pool import Pool
 from tranchery.models.correlation.copula import FixedRecoveryCopula, Nodes, thresholds_of
 from tranchery.numerics.arrays import FloatArray, IntArray
 from tranchery.numerics.gaussian_factor import conditional_scores, normal_cdfs, normal_densities
-from tranchery.numerics.recursion import capped_loss_gradient, loss_distribution
+from tranchery.numerics.recursion import loss_distribution, room_gradient
 
 _UNITS_PER_NAME = 5
 
@@ -50,7 +50,8 @@ class StochasticRecoveryCopula(FixedRecoveryCopula):
         outcomes = chances[self._owners] * self._shares(sizes)
         excess = np.repeat(self._steps[:, None].astype(float), len(nodes.date), axis=1)
         in_doubt = np.ascontiguousarray(outcomes[:, nodes.in_doubt])
-        excess[:, nodes.in_doubt] -= capped_loss_gradient(self._first, self._steps, in_doubt, strike / self._unit)
+        rooms = strike / self._unit - np.arange(np.ceil(strike / self._unit))
+        excess[:, nodes.in_doubt] -= room_gradient(self._first, self._steps, in_doubt, rooms)
 
         def by_name(per_outcome: FloatArray) -> FloatArray:
             return np.asarray(self._unit * np.add.reduceat(per_outcome * excess, self._first[:-1]))
