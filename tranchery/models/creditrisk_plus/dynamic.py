@@ -17,7 +17,7 @@ _BOUNDS = (
     Bounds("mean_reversion", 0.001, 10.0, log=True),
     Bounds("systematic_share", 0.02, 1.0),
 )
-_STARTS = [(1.0, 0.05, 0.9), (3.0, 0.02, 0.7), (3.0, 2.0, 0.9), (10.0, 0.3, 0.5), (20.0, 3.0, 0.8)]
+_STARTS = [(1.0, 0.05, 0.9), (3.0, 0.2, 0.8), (6.0, 1.0, 0.8), (6.0, 3.0, 0.4), (12.0, 0.3, 0.5), (25.0, 1.0, 0.8)]
 
 
 class DynamicCreditRiskPlus(SectorModel):

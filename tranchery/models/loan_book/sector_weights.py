@@ -46,10 +46,12 @@ def default_correlations_from_assets(asset_correlations: ArrayLike, pd: ArrayLik
     if chances.shape != angles.shape[:1] or not ((chances > 0) & (chances < 1)).all():
         raise ValueError("each row of the correlation matrix needs a default probability strictly between 0 and 1")
     thresholds = np.array([NormalDist().inv_cdf(chance) for chance in chances])
-    gaps, products = np.subtract.outer(thresholds, thresholds) ** 2, np.outer(thresholds, thresholds)
+    # A negative correlation is a positive one with one threshold mirrored.
+    mirrored = np.sign(angles) * thresholds
+    gaps, products = (thresholds[:, None] - mirrored) ** 2, thresholds[:, None] * mirrored
     covariance = np.zeros_like(angles)
     for node, weight in zip(*np.polynomial.legendre.leggauss(_QUADRATURE_NODES), strict=True):
-        angle = angles * (node + 1) / 2
+        angle = np.abs(angles) * (node + 1) / 2
         covariance += weight * np.exp(-gaps / (2 * np.cos(angle) ** 2) - products / (1 + np.sin(angle)))
     deviations = np.sqrt(chances * (1 - chances))
     correlations = covariance * angles / (4 * np.pi * np.outer(deviations, deviations))
