@@ -12,7 +12,6 @@ from tranchery.market.index_market import IndexMarket
 from tranchery.market.tranche import Quote
 from tranchery.models.hull_white.counts import default_counts, most_jumps, poisson_weights
 from tranchery.models.hull_white.representative import Representative
-from tranchery.models.protocol import Checkpoint, never_stop
 from tranchery.numerics.arrays import FloatArray
 from tranchery.numerics.roots import all_roots
 
@@ -22,22 +21,22 @@ _LARGEST_JUMP = 12.0
 _POINTS_PER_DECADE = 6
 
 
-def constant_jump_losses(size: float, hazards: FloatArray, by_count: FloatArray) -> FloatArray:
+def _constant_jump_losses(size: float, hazards: FloatArray, by_count: FloatArray) -> FloatArray:
     """Base losses [times, strikes], from cumulative hazards [times] and base losses by count [names + 1, strikes].
 
     With no drift the binomials depend on the number of jumps alone, so all dates share them.
     """
     clock = hazards / -np.expm1(-size)
     states = min(most_jumps(clock.max()), int(40 / size) + 1) + 1
-    counts = default_counts(len(by_count) - 1, size * np.arange(states), np.zeros(1), np.ones((states, 1)))
+    counts = default_counts(len(by_count) - 1, np.arange(states, dtype=float) * size, np.zeros(1), np.ones((states, 1)))
     return poisson_weights(clock, states) @ (counts @ by_count)
 
 
-def implied_jumps(
-    market: IndexMarket, quotes: Sequence[Quote] | None = None, checkpoint: Checkpoint = never_stop
-) -> list[list[float]]:
+def implied_jumps(market: IndexMarket, quotes: Sequence[Quote] | None = None) -> list[list[float]]:
     """For each quote, by default the market's, every jump size that reprices it, rising. There may be none."""
     quotes = market.tranche_quotes if quotes is None else quotes
+    if not quotes:
+        return []
     representative = Representative(market.pool)
     book = market.book([quote.tranche for quote in quotes])
     hazards, by_count = representative.cumulative_hazards(book.times), representative.base_losses_by_count(book.strikes)
@@ -45,8 +44,7 @@ def implied_jumps(
 
     @cache
     def mispricing(log_size: float) -> FloatArray:
-        checkpoint()
-        return book.legs(constant_jump_losses(np.exp(log_size), hazards, by_count)).upfront(coupons) - upfronts
+        return book.legs(_constant_jump_losses(np.exp(log_size), hazards, by_count)).upfront(coupons) - upfronts
 
     smallest = float(np.clip(hazards[-1] / _MOST_EXPECTED_JUMPS, 1e-8, 1.0))
     points = int(_POINTS_PER_DECADE * np.log10(_LARGEST_JUMP / smallest)) + 2

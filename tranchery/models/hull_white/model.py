@@ -12,11 +12,13 @@ from tranchery.market.index_market import IndexMarket
 from tranchery.models.calibration import Bounds, LeastSquaresModel, Problem
 from tranchery.models.fit import Parameter, model_values
 from tranchery.models.hull_white.implied import implied_jumps
-from tranchery.models.hull_white.pricer import PARAMETERS, JumpPricer, Jumps
+from tranchery.models.hull_white.pricer import JumpPricer, Jumps
 from tranchery.models.hull_white.representative import Representative
+from tranchery.models.protocol import Model
 from tranchery.numerics.arrays import FloatArray
 from tranchery.numerics.least_squares import Search
 
+_PARAMETERS = ("h0", "beta", "lambda")
 _DEFAULT_HORIZON = 10.0
 _NAMES_IN_A_NOTE = 5
 
@@ -34,13 +36,20 @@ class HullWhite(LeastSquaresModel):
 
     def pricer(self, market: IndexMarket, parameters: Sequence[Parameter]) -> JumpPricer:
         values = model_values(parameters)
-        if missing := [name for name in PARAMETERS if name not in values]:
+        if missing := [name for name in _PARAMETERS if name not in values]:
             raise ValueError(f"hull_white needs the parameters h0, beta and lambda, and lacks {', '.join(missing)}")
         horizon = next((p.value for p in parameters if p.name == "jump_horizon"), _longest_maturity(market))
-        jumps = Jumps(*(values[name] for name in PARAMETERS))
+        jumps = Jumps(*(values[name] for name in _PARAMETERS))
         return JumpPricer(
             Representative(market.pool), jumps, self.recovery_decay, horizon if self.heterogeneous else None
         )
+
+
+def jump_pricer(model: Model, market: IndexMarket, parameters: Sequence[Parameter], product: str) -> JumpPricer:
+    """The pricer for a product that only this model values."""
+    if not isinstance(model, HullWhite):
+        raise ValueError(f"{model.name} cannot price {product}; hull_white can")
+    return model.pricer(market, parameters)
 
 
 def _longest_maturity(market: IndexMarket) -> float:
@@ -49,7 +58,7 @@ def _longest_maturity(market: IndexMarket) -> float:
 
 class _JumpProblem(Problem):
     bounds = (Bounds("h0", 1e-6, 2.0, log=True), Bounds("beta", 0.01, 6.0), Bounds("lambda", 0.002, 5.0, log=True))
-    cold_search = Search(tolerance=1e-6, scouting_iterations=6, finalists=4)
+    cold_search = Search(tolerance=1e-6, scouting_iterations=8, finalists=4)
 
     def __init__(self, model: HullWhite, market: IndexMarket) -> None:
         self.model, self.market, self.book = model, market, market.book()
@@ -64,7 +73,7 @@ class _JumpProblem(Problem):
         hazard = self.representative.cumulative_hazards(np.array([self.horizon]))[0]
         defaults = max(float(-np.expm1(-hazard)), 1e-4)
         starts = []
-        for deadly, chance, first in itertools.product(range(2, 8), (0.05, 0.5), (0.03, 0.15)):
+        for deadly, chance, first in itertools.product((2, 3, 4, 5, 6, 7, 9, 12), (0.05, 0.5), (0.03, 0.15)):
             growth = -np.log(first * defaults) / (deadly - 1)
             starts.append((np.exp(-growth * deadly), growth, gammaincinv(deadly, chance * defaults) / self.horizon))
         return starts
@@ -77,8 +86,8 @@ class _JumpProblem(Problem):
         pricer = self._pricer(values)
         parts = [self._intensities(pricer), self._implied_jumps(), self._exposures(pricer)]
         notes = [note for _, note in parts if note]
-        if pricer.usable_recovery_decay < pricer.recovery_decay:
-            notes.append(f"recovery_decay is held at {pricer.usable_recovery_decay:.3g}, or recovery could exceed 100%")
+        if pricer.recovery_decay:
+            notes += self._recovery_notes(pricer)
         return [parameter for stored, _ in parts for parameter in stored], notes
 
     def _pricer(self, values: FloatArray) -> JumpPricer:
@@ -100,7 +109,9 @@ class _JumpProblem(Problem):
 
     def _implied_jumps(self) -> tuple[list[Parameter], str]:
         solved = list(zip(self.market.tranche_quotes, implied_jumps(self.market), strict=True))
-        stored = [parameter for quote, roots in solved for parameter in Parameter.implied_by(quote, "implied_jump", roots)]
+        stored = [
+            parameter for quote, roots in solved for parameter in Parameter.implied_by(quote, "implied_jump", roots)
+        ]
         unsolved = ", ".join(str(quote.tranche) for quote, roots in solved if not roots)
         return stored, unsolved and f"no constant jump size is implied by {unsolved}"
 
@@ -117,3 +128,16 @@ class _JumpProblem(Problem):
             f"{len(tight)} of {pricer.pool.size} names are too tight to carry the common jumps, and take the share "
             f"of them stored as jump_exposure; least of all {named}"
         )
+
+    def _recovery_notes(self, pricer: JumpPricer) -> list[str]:
+        notes = []
+        if pricer.usable_recovery_decay < pricer.recovery_decay:
+            notes.append(f"recovery_decay is held at {pricer.usable_recovery_decay:.3g}, or recovery could exceed 100%")
+        losses = self.book.tranche_losses(pricer.base_losses(self.book.times, self.book.strikes))
+        falls = (np.maximum.accumulate(losses) - losses).max(axis=0)
+        if falls.max() > 1e-6:
+            notes.append(
+                f"section V.A revises past recoveries, so the expected loss on the strikes of "
+                f"{self.book.tranches[int(falls.argmax())]} falls over time, by {falls.max():.2%} of the tranche"
+            )
+        return notes

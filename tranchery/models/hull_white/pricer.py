@@ -13,8 +13,6 @@ from tranchery.models.hull_white.representative import Representative, capped_me
 from tranchery.models.protocol import Pricer
 from tranchery.numerics.arrays import FloatArray
 
-#: Stored names, and the fields of `Jumps` that hold them.
-PARAMETERS = {"h0": "size", "beta": "growth", "lambda": "intensity"}
 # No name outlives a jump of this size, so later jumps need no states of their own.
 _FATAL_JUMP = 40.0
 
@@ -68,7 +66,8 @@ class JumpPricer(Pricer):
     recovery_decay: float = 0.0
     horizon: float | None = None
 
-    risk_parameters = tuple(PARAMETERS)
+    # H0 and λ range over orders of magnitude, so no one absolute shift is small for all fits.
+    risk_parameters = ("log_h0", "beta", "log_lambda")
 
     @property
     def pool(self) -> Pool:
@@ -99,15 +98,19 @@ class JumpPricer(Pricer):
         return replace(self, representative=Representative(self.pool.scaled(factor)))
 
     def shifted(self, parameter: str, amount: float) -> "JumpPricer":
-        field = PARAMETERS[parameter]
-        return replace(self, jumps=replace(self.jumps, **{field: getattr(self.jumps, field) + amount}))
+        moves = {
+            "log_h0": {"size": self.jumps.size * np.exp(amount)},
+            "beta": {"growth": self.jumps.growth + amount},
+            "log_lambda": {"intensity": self.jumps.intensity * np.exp(amount)},
+        }
+        return replace(self, jumps=replace(self.jumps, **moves[parameter]))
 
     def states(self, times: FloatArray) -> JumpStates:
         times = np.array(times, dtype=float)
         sizes = self.jumps.sizes(times.max())
         clock, jump_hazards, _ = self._run_clock(times, self._budgets, sizes)
         drifts = np.maximum(self.representative.cumulative_hazards(times) - jump_hazards, 0.0)
-        totals = np.concatenate([[0.0], np.cumsum(sizes)])
+        totals = np.concatenate([[0.0], np.cumsum(sizes[: most_jumps(clock.max())])])
         return JumpStates(times, clock, jump_hazards, drifts, totals, poisson_weights(clock, len(totals)))
 
     def default_probabilities(self, states: JumpStates) -> FloatArray:

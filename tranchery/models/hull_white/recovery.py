@@ -2,6 +2,9 @@
 
 The average recovery at a cumulative default probability Q is R0 exp(a Q_E) (1 - exp(-a Q)) / (a Q). The printed
 formula puts exp(a Q_E) inside the bracket, which makes it negative for Q below its mean Q_E.
+
+Q_E grows with time, so the formula revises the recovery of past defaults upward. Where little else happens, as on a
+tranche that is nearly used up or only reached when every name defaults, an expected loss can therefore fall.
 """
 
 import numpy as np
