@@ -131,7 +131,7 @@ def test_riskless_obligors_and_empty_sectors_change_nothing(method):
         ({}, {"levels": [0.9999]}, "default more than once"),
         ({}, {"loss_unit": 5}, "moves the standard deviation"),
         ({}, {"loss_unit": 2, "banding": "up_unscaled"}, "moves the expected loss"),
-        ({}, {"loss_unit": 2, "method": "fourier_inversion"}, "blurs"),
+        ({}, {"loss_unit": 2, "method": "fourier_inversion"}, "roughly placed"),
     ],
 )
 def test_notes(change, choices, note):

@@ -14,6 +14,8 @@ from tranchery.numerics.arrays import FloatArray
 # by this factor. Undoing the damping over half the grid multiplies rounding errors by its inverse square root.
 _WRAP_AROUND = 1e-10
 _SHORTEST_CLOCK = 1e-12
+# Transform values worked on at a time, so that temporaries stay in cache.
+_BLOCK = 6000
 
 
 class ExcessLoss(StrEnum):
@@ -50,7 +52,7 @@ class PoolLosses:
         used = [column for column in weights.T if column.any()]
         self._exponents = [((defaults.T * column) @ shares @ waves).view(complex) for column in used]
         self._clocks = [_clock(pool, column * pool.losses, defaults) for column in used]
-        self._systematic = sum(self._exponents)
+        self._systematic = sum(self._exponents, np.zeros_like(self._whole))
 
     def base_losses(self, law: SectorLaw, strikes: FloatArray, excess: ExcessLoss) -> FloatArray:
         """E[min(L, K)] as [times, strikes]."""
@@ -68,17 +70,22 @@ class PoolLosses:
         return np.divide(excess, self.expected_loss, out=np.zeros_like(excess), where=self.expected_loss > 0)
 
     def _capped(self, law: SectorLaw, caps: FloatArray) -> FloatArray:
-        tail = self._tail(law)
         whole, part = np.divmod(caps / self._unit, 1.0)
         index = whole.astype(np.int64)
-        return self._unit * (np.cumsum(tail, axis=1)[:, index] - (1 - part) * tail[:, index])
+        losses = np.empty((len(self._whole), len(caps)))
+        rows = max(_BLOCK // self._whole.shape[1], 1)
+        for start in range(0, len(losses), rows):
+            times = slice(start, start + rows)
+            tail = self._tail(law, times)
+            losses[times] = np.cumsum(tail, axis=1)[:, index] - (1 - part) * tail[:, index]
+        return self._unit * losses
 
-    def _tail(self, law: SectorLaw) -> FloatArray:
+    def _tail(self, law: SectorLaw, times: slice) -> FloatArray:
         """P(L > j units) as [times, points]: the coefficients of (1 - G(z)) / (1 - z)."""
         share = law.systematic_share
-        log_generating = self._whole - share * self._systematic
+        log_generating = self._whole[times] - share * self._systematic[times]
         for exponent, clock in zip(self._exponents, self._clocks, strict=True):
-            log_generating += law.log_transform(share * exponent, clock)
+            log_generating += law.log_transform(share * exponent[times], clock[times])
         damped = irfft(expm1(log_generating) * self._to_tail, self._size)
         return np.clip(damped[:, : self._points] * self._undamp, 0.0, 1.0)
 

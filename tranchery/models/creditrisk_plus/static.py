@@ -1,7 +1,6 @@
 """CreditRisk+ with gamma sectors, and its volatility skew: Ge (2007), section 4.4.2."""
 
 from collections.abc import Mapping, Sequence
-from functools import cache
 from typing import ClassVar
 
 import numpy as np
@@ -10,14 +9,11 @@ from tranchery.market.index_market import IndexMarket
 from tranchery.models.calibration import Bounds
 from tranchery.models.creditrisk_plus.sector_laws import GammaSectors
 from tranchery.models.creditrisk_plus.sector_model import SectorModel, SectorProblem
+from tranchery.models.creditrisk_plus.skew import implied_factors
 from tranchery.models.fit import Parameter
 from tranchery.numerics.arrays import FloatArray
-from tranchery.numerics.roots import all_roots
 
 _FACTOR = Bounds("volatility_factor", 0.02, 50.0, log=True)
-_SKEW_GRID = np.linspace(np.log(_FACTOR.lower), np.log(_FACTOR.upper), 28)
-# A tranche whose relative error varies by less than this, such as 0-100%, says nothing about the factor.
-_FLAT = 1e-6
 
 
 class CreditRiskPlus(SectorModel):
@@ -54,13 +50,6 @@ class _StaticProblem(SectorProblem):
         quotes = self.market.tranche_quotes
         market, scales = np.array([(quote.value, quote.scale) for quote in quotes]).T
 
-        @cache
-        def errors(log_factor: float) -> FloatArray:
-            return (self.evaluate(np.exp([log_factor]))[0] - market) / scales
-
-        def roots(column: int) -> list[float]:
-            if np.ptp([errors(x)[column] for x in _SKEW_GRID.tolist()]) < _FLAT:
-                return []
-            return np.exp(all_roots(lambda x: float(errors(x)[column]), _SKEW_GRID, 1e-9)).tolist()
-
-        return [roots(column) for column in range(len(quotes))]
+        return implied_factors(
+            lambda factor: (self.evaluate(np.array([factor]))[0] - market) / scales, _FACTOR.lower, _FACTOR.upper
+        )

@@ -25,7 +25,7 @@ class Method(StrEnum):
     FOURIER_INVERSION = "fourier_inversion"
 
 
-# The grid that a chosen unit may need, and the largest that is accepted: at most about a minute and a gigabyte.
+# The grid that a chosen unit may need, and the largest that is accepted: a gigabyte, or minutes of recursion.
 _POINTS = {
     Method.FFT: (2**20, 2**23),
     Method.POISSON_FFT: (2**20, 2**23),

@@ -14,6 +14,7 @@ from tranchery.numerics.arrays import FloatArray
 
 _NOTABLE_BIAS = 0.02
 _NOTABLE_SHIFT = 0.03
+_FEW_UNITS = 25
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,7 +81,7 @@ def portfolio_risk(
         {level: tail[level] * tail_shares[level] for level in wanted},
     )
     shift = float(np.abs(var_shares - deviation_shares).sum() / 2)
-    notes = (*_book_notes(book, method, tail), *_banding_notes(banded, method, shift))
+    notes = (*_book_notes(book, method, tail), *_banding_notes(banded, method, var, shift))
     return PortfolioRisk(mean, deviation, var, tail, contributions, distribution, notes)
 
 
@@ -99,7 +100,7 @@ def _book_notes(book: LoanBook, method: Method, shortfalls: dict[float, float]) 
         )
 
 
-def _banding_notes(banded: BandedBook, method: Method, shift: float) -> Iterator[str]:
+def _banding_notes(banded: BandedBook, method: Method, var: dict[float, float], shift: float) -> Iterator[str]:
     exact = BandedBook.of(banded.book, 1.0, None, method is Method.POISSON_FFT)
     if exact.standard_deviation == 0:
         return
@@ -110,8 +111,9 @@ def _banding_notes(banded: BandedBook, method: Method, shift: float) -> Iterator
     }
     if moved := [f"the {measure} by {bias:+.1%}" for measure, bias in biases.items() if abs(bias) > _NOTABLE_BIAS]:
         yield f"banding to {unit} moves {' and '.join(moved)}; a smaller unit or fourier_inversion avoids that"
-    if not banded.on_grid and banded.loss_unit > _NOTABLE_BIAS * exact.standard_deviation:
-        yield f"{unit} is coarse beside the standard deviation, and the inversion blurs losses over a few units"
+    rounded = not (banded.on_grid and np.allclose(banded.units * banded.loss_unit, exact.units, rtol=1e-9, atol=0))
+    if rounded and (coarse := [level for level in var if 0 < var[level] < _FEW_UNITS * banded.loss_unit]):
+        yield f"the {100 * max(coarse):.10g}% VaR is less than {_FEW_UNITS} times {unit}, so it is only roughly placed"
     if shift > _NOTABLE_SHIFT:
         yield (
             f"at {unit}, the spreadsheet allocation moves {shift:.0%} of the capital to obligors that banding "
