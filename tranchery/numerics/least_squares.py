@@ -65,6 +65,8 @@ def descend(residuals: Residuals, start: FloatArray, search: Search, iterations:
         else:
             break
         damping *= 0.2 if gain > 0.7 * promised else 1.0 if gain > 0.25 * promised else 3.0
+        if gain < 0.1 * promised:
+            damping = max(damping, promised / scale**2 / float(step @ step))
         slow_steps = slow_steps + 1 if gain < search.tolerance * cost else 0
         point, current, cost = moved, trial, cost - gain
     return Solution(point, cost)
