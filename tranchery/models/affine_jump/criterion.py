@@ -7,17 +7,15 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from tranchery.market.index_market import IndexMarket
-from tranchery.market.tranche import Legs
 from tranchery.models.affine_jump.dynamics import Dynamics
 from tranchery.models.affine_jump.factor_grid import FINEST, SEARCH, STANDARD
-from tranchery.models.affine_jump.names import LegGrid, NameCurves
+from tranchery.models.affine_jump.names import IndexLegs, NameCurves
 from tranchery.models.affine_jump.pricer import AffineJumpPricer
 from tranchery.models.affine_jump.search_pricer import SearchPricer
 from tranchery.models.affine_jump.transform import remembered_terms
 from tranchery.models.calibration import Bounds, Problem
 from tranchery.models.fit import Parameter
 from tranchery.numerics.arrays import FloatArray
-from tranchery.numerics.least_squares import Search
 
 if TYPE_CHECKING:
     from tranchery.models.affine_jump.model import AffineJump
@@ -39,16 +37,12 @@ _STARTS = (
 class Criterion(Problem):
     """Beside the tranche quotes, the residuals are every member's and the index's relative errors."""
 
-    cold_search = Search(tolerance=1e-4)
-    warm_search = Search(tolerance=1e-3, iterations=20)
-
     def __init__(self, model: "AffineJump", market: IndexMarket) -> None:
         self._model, self._market, self._book = model, market, market.book()
         self._curves = curves = NameCurves(market)
         self._loadings = curves.loadings(curves.mean_spread)
         self._hazard = curves.mean_spread / float(market.pool.losses.sum())
-        self._index = LegGrid([quote.tranche.schedule for quote in market.index_quotes], market.discount, curves.times)
-        self._index_quotes = np.array([[quote.value, quote.scale] for quote in market.index_quotes]).reshape(-1, 2).T
+        self._index = IndexLegs(market, curves.times)
         self._scales = np.array([quote.scale for quote in market.tranche_quotes])
         self._weights = self._further_weights()
         self._resolution, self._doubt = STANDARD, 0.0
@@ -63,7 +57,7 @@ class Criterion(Problem):
             Bounds("own_drift", 0.0, self._hazard),
             Bounds("common_drift", 0.0, self._hazard),
             Bounds("common_intensity", 0.0, 2 * self._hazard),
-            *([Bounds("cds_basis", -0.25, 0.25), Bounds("tranche_basis", -0.25, 0.25)] if model.fit_bases else []),
+            *([Bounds("cds_basis", -0.25, 0.25), Bounds("tranche_basis", 0.0, 0.25)] if model.fit_bases else []),
         ]
 
     def starts(self) -> Sequence[Sequence[float]]:
@@ -118,9 +112,9 @@ class Criterion(Problem):
         """Of one CDS error and one index error, in the units of the tranche objective."""
         model, market = self._model, self._market
         quotes = np.array([quote.value for quote in market.tranche_quotes])
-        unit = (
-            float(np.linalg.norm(model.objective.residuals(market.tranche_quotes)(quotes + 1e-3 * self._scales))) / 1e-3
-        )
+        per_error = model.objective.residuals(market.tranche_quotes)(quotes + 1e-3 * self._scales) / 1e-3
+        # One for the relative objective. Under the others, a relative error counts as it does in a middling tranche.
+        unit = float(np.exp(np.log(per_error).mean()) * np.sqrt(len(quotes)))
         # The curve of a pool with no members is the index's, which must not count twice.
         cds_weight = model.cds_weight if market.cds_tenors or not market.index_quotes else 0.0
         return (
@@ -137,10 +131,7 @@ class Criterion(Problem):
         dynamics, cds_basis, _ = self._unpack(values)
         terms = self._terms(*dynamics.shape)
         intensities, cds_errors, survival = self._curves.fit(dynamics, terms, self._loadings, cds_basis)
-        pool = self._market.pool
-        protection = -(pool.losses @ survival) @ self._index.protection / (1 + cds_basis)
-        index = Legs(protection, pool.weights @ survival @ self._index.annuity).quoted_as(self._market.index_quotes)
-        return intensities, cds_errors, (index - self._index_quotes[0]) / self._index_quotes[1]
+        return intensities, cds_errors, self._index.errors(survival, cds_basis)
 
     def _pricer(self, values: FloatArray) -> AffineJumpPricer:
         dynamics, cds_basis, tranche_basis = self._unpack(values)

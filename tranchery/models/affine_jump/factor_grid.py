@@ -6,7 +6,6 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from tranchery.numerics.arrays import ComplexArray, FloatArray
-from tranchery.numerics.lattice import LossLattice
 from tranchery.numerics.transform_quadrature import TransformQuadrature, transform_quadrature
 
 
@@ -29,9 +28,6 @@ _RESOLUTIONS = (
 #: The first is for searching only, and the last for checking only.
 SEARCH, STANDARD, FINEST = 0, 1, len(_RESOLUTIONS) - 1
 
-# A state is skipped when a loss below the highest strike is less likely than the exponential of minus this.
-_UNLIKELY = 28.0
-
 
 @dataclass(frozen=True, eq=False)
 class FactorGrid:
@@ -53,7 +49,10 @@ class FactorGrid:
         ordered = np.sort(loadings)
         typical = max(ordered[len(ordered) // 2], ordered.mean() / 16)
         tightest = 2.0 ** np.floor(np.log2(np.clip(ordered[len(ordered) // 50] / typical, 1 / 64, 1)) + 1e-9)
-        slowest, fastest = settings.slowest * tightest, 2.0 ** np.ceil(np.log2(1.5 * ordered.sum() / typical + 8))
+        slowest, fastest = (
+            settings.slowest * tightest,
+            2.0 ** np.ceil(np.log2(1.5 * ordered.sum() / typical + 64) - 1e-9),
+        )
         rule = transform_quadrature(
             nodes=8 * int(np.ceil(settings.nodes_per_root_name * np.sqrt(max(len(loadings), 64)) / 8)),
             scale=1.0,
@@ -66,20 +65,6 @@ class FactorGrid:
         )
         levels = rule.nodes / typical
         return cls(rule, levels, rule.exponents * typical, np.exp(np.maximum(-np.outer(loadings, levels), -100)))
-
-    def levels_below(self, lattice: LossLattice, points: int) -> int:
-        """How many levels leave any chance of a loss under `points` units, by Bernstein's inequality."""
-        if not points:
-            return 0
-        sizes = lattice.steps * lattice.unit
-        chances = 1 - self.decays
-        variance = np.maximum(
-            (sizes**2 * lattice.shares) @ chances[lattice.owners] - lattice.amounts**2 @ chances**2, 0
-        )
-        edge = _UNLIKELY * sizes.max() / 3
-        least_loss = lattice.amounts @ chances - edge - np.sqrt(edge**2 + 2 * _UNLIKELY * variance)
-        beyond = least_loss >= points * lattice.unit
-        return int(beyond.argmax()) if beyond.any() else len(self.levels)
 
     def default_chances(self, own_survival: FloatArray, levels: int) -> FloatArray:
         """Eq. 15 on the first `levels` levels, as [names, times * levels]."""

@@ -5,13 +5,15 @@ from collections.abc import Iterator
 import numpy as np
 
 from tranchery.market.pool import Pool
+from tranchery.models.affine_jump.default_counts import count_distribution, count_gradient
 from tranchery.models.affine_jump.factor_grid import FactorGrid
 from tranchery.models.affine_jump.recovery import RecoveryModel
 from tranchery.numerics.arrays import FloatArray
-from tranchery.numerics.recursion import LANES
 
 # Bounds the memory that states take, and keeps them in cache, however many dates are asked for.
-_STATES_AT_ONCE = 16 * LANES
+_STATES_AT_ONCE = 1024
+# A level is skipped when a loss under the strike is less likely than the exponential of minus this.
+_UNLIKELY_FOR_PRICES, _UNLIKELY_FOR_DELTAS = 24.0, 10.0
 
 
 class CappedLosses:
@@ -23,9 +25,16 @@ class CappedLosses:
 
     def __init__(self, pool: Pool, grid: FactorGrid, recovery: RecoveryModel, strikes: FloatArray) -> None:
         self._lattice, self._grid, self._strikes = pool.lattice, grid, strikes
+        self._counts_suffice = len(pool.lattice.steps) == pool.size and bool(
+            ((pool.lattice.steps == 1) & (pool.lattice.shares == 1)).all()
+        )
         self._binding = strikes < recovery.largest_loss(pool) - 1e-12
         self._rooms = recovery.rooms(pool, strikes[self._binding])
-        self._levels = grid.levels_below(pool.lattice, self._rooms.shape[1])
+        sizes, chances = pool.lattice.steps * pool.lattice.unit, 1 - grid.decays
+        squares = (sizes**2 * pool.lattice.shares) @ chances[pool.lattice.owners]
+        # The loss at each level from the common factor alone. The names' own factors only add to it.
+        self._means, self._variances = pool.losses @ chances, squares - pool.losses**2 @ chances**2
+        self._levels = self._levels_below(self._rooms.shape[1], _UNLIKELY_FOR_PRICES)
 
     def expected(self, own_survival: FloatArray, weights: FloatArray) -> FloatArray:
         """E[min(L, K)], as [times, strikes]."""
@@ -34,30 +43,41 @@ class CappedLosses:
         if not binding.all():
             # On the same levels as the other strikes, so that errors cancel in a super senior tranche.
             losses[:, ~binding] = (lattice.amounts @ (1 - own_survival * (self._grid.decays @ weights.T)))[:, None]
+        distribution = count_distribution if self._counts_suffice else lattice.distribution
         for dates in _batches(len(weights), self._levels):
-            conditional = lattice.distribution(self._grid.default_chances(own_survival[:, dates], self._levels), points)
-            mixed = np.einsum(
-                "ktn,tn->tk", conditional.reshape(points, -1, self._levels), weights[dates, : self._levels]
-            )
+            chances = self._grid.default_chances(own_survival[:, dates], self._levels)
+            conditional = distribution(chances, points).reshape(points, -1, self._levels)
+            mixed = np.einsum("ktn,tn->tk", conditional, weights[dates, : self._levels])
             losses[dates, binding] = self._strikes[binding] - mixed @ self._rooms.T
         return losses
 
     def exposures(self, own_survival: FloatArray, weights: FloatArray) -> FloatArray:
         """E[g] and E[g * integral of Y] as [2, names, times, strikes], where g is what a name's default would add."""
         lattice, grid, names = self._lattice, self._grid, len(own_survival)
-        moments = np.stack([weights, weights * grid.levels])
-        exposures = np.empty((2, names, len(weights), len(self._strikes)))
-        exposures[..., ~self._binding] = (lattice.amounts[:, None] * (grid.decays @ moments.swapaxes(1, 2)))[..., None]
+        moments = np.stack([weights, weights * grid.levels], axis=-1)
+        exposures = np.empty((len(self._strikes), len(weights), names, 2))
+        if not self._binding.all():
+            exposures[~self._binding] = lattice.amounts[:, None] * (grid.decays @ moments)
         for column, rooms in zip(np.nonzero(self._binding)[0], self._rooms, strict=True):
-            rooms = np.trim_zeros(rooms, "b")
-            levels = grid.levels_below(lattice, len(rooms) + int(lattice.steps.max()))
+            rooms = rooms[rooms > 0]
+            # A name's exposure lasts while the others leave room, which is one default longer.
+            levels = self._levels_below(len(rooms) + int(lattice.steps.max()), _UNLIKELY_FOR_DELTAS)
             for dates in _batches(len(weights), levels):
-                gradient = lattice.capped_loss_gradient(
-                    grid.default_chances(own_survival[:, dates], levels), self._strikes[column]
-                )
-                gradient = gradient.reshape(names, -1, levels) * grid.decays[:, None, :levels]
-                exposures[:, :, dates, column] = np.einsum("itn,mtn->mit", gradient, moments[:, dates, :levels])
-        return exposures * own_survival[..., None]
+                gradient = self._gradient(grid.default_chances(own_survival[:, dates], levels), rooms)
+                by_date = gradient.reshape(names, -1, levels).swapaxes(0, 1) * grid.decays[:, :levels]
+                exposures[column, dates] = by_date @ moments[dates, :levels]
+        return exposures.T * own_survival[..., None]
+
+    def _gradient(self, chances: FloatArray, rooms: FloatArray) -> FloatArray:
+        if self._counts_suffice:
+            return count_gradient(chances, -np.diff(rooms, append=0.0))
+        return self._lattice.room_gradient(chances, rooms)
+
+    def _levels_below(self, points: int, unlikely: float) -> int:
+        """How many levels leave any chance of a loss under `points` units, by Bernstein's inequality."""
+        edge = unlikely * self._lattice.steps.max() * self._lattice.unit / 3
+        least_losses = np.maximum.accumulate(self._means - edge - np.sqrt(edge**2 + 2 * unlikely * self._variances))
+        return int(np.count_nonzero(least_losses < points * self._lattice.unit)) if points else 0
 
 
 def _batches(dates: int, levels: int) -> Iterator[slice]:

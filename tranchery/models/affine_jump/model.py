@@ -1,21 +1,23 @@
 """The `affine_jump` model's settings, and its pricer rebuilt from stored parameters."""
 
 from collections.abc import Sequence
-from dataclasses import fields
+from dataclasses import fields, replace
 from typing import ClassVar
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, field_validator
 
+from tranchery.market.dates import tenor_years
 from tranchery.market.index_market import IndexMarket
 from tranchery.models.affine_jump.criterion import Criterion
 from tranchery.models.affine_jump.dynamics import Dynamics
 from tranchery.models.affine_jump.factor_grid import STANDARD
-from tranchery.models.affine_jump.names import NameCurves
+from tranchery.models.affine_jump.names import IndexLegs, NameCurves
 from tranchery.models.affine_jump.pricer import AffineJumpPricer
 from tranchery.models.affine_jump.recovery import Recovery, RecoveryModel
 from tranchery.models.calibration import LeastSquaresModel
-from tranchery.models.fit import Parameter, member_values, model_values
+from tranchery.models.fit import Fit, Parameter, Status, WarmStart, member_values, model_values
+from tranchery.models.protocol import Checkpoint, never_stop
 
 
 class AffineJump(LeastSquaresModel):
@@ -29,22 +31,48 @@ class AffineJump(LeastSquaresModel):
     #: The weights of eq. 28, beside a weight of one for tranches.
     cds_weight: float = Field(5.0, ge=0)
     index_weight: float = Field(5.0, ge=0)
+    #: The members' tenors to fit; by default all that are quoted.
+    cds_tenors: tuple[str, ...] | None = Field(None, min_length=1)
     #: The bases of section 4.3. With `fit_bases` they are only where the search starts.
     cds_basis: float = Field(0.0, ge=-0.25, le=0.25)
-    tranche_basis: float = Field(0.0, ge=-0.25, le=0.25)
+    tranche_basis: float = Field(0.0, ge=0, le=0.25)
     fit_bases: bool = False
     #: Left free, the mean jump runs off to sizes at which every name defaults at once.
-    largest_jump_mean: float = Field(0.5, ge=0.05, le=50)
+    largest_jump_mean: float = Field(2.0, ge=0.05, le=50)
+    #: An ordinary day moves this model's RMSE by about 0.01, and its other minima lie much further off.
+    fallback_margin: float = Field(0.02, ge=0)
+
+    @field_validator("cds_tenors")
+    @classmethod
+    def _known_tenors(cls, tenors: tuple[str, ...] | None) -> tuple[str, ...] | None:
+        if not all(tenor_years(tenor) > 0 for tenor in tenors or ()):
+            raise ValueError("tenors must be positive")
+        return tenors
 
     @property
     def recovery_model(self) -> RecoveryModel:
         return RecoveryModel(self.recovery, self.recovery_switch_probability)
 
     def problem(self, market: IndexMarket) -> Criterion:
-        return Criterion(self, market)
+        return Criterion(self, self._with_chosen_tenors(market))
+
+    def calibrate(
+        self, market: IndexMarket, previous: WarmStart | None = None, checkpoint: Checkpoint = never_stop
+    ) -> Fit:
+        """Unlike a model that matches the curves exactly, this one can fit the tranches and still miss the index."""
+        fit = super().calibrate(market, previous, checkpoint)
+        if fit.status is not Status.OK or not market.index_quotes:
+            return fit
+        pricer, index = self.pricer(market, fit.parameters), IndexLegs(market)
+        errors = index.errors(1 - pricer.default_probabilities(index.times), pricer.cds_basis)
+        if np.sqrt(np.mean(errors**2)) <= self.poor_fit_rmse:
+            return fit
+        worst = int(np.abs(errors).argmax())
+        reason = f"the {market.index_quotes[worst].tranche.tenor} index is off by {errors[worst]:+.0%}"
+        return replace(fit, status=Status.POOR_FIT, notes=(reason, *fit.notes))
 
     def pricer(self, market: IndexMarket, parameters: Sequence[Parameter]) -> AffineJumpPricer:
-        values = model_values(parameters)
+        market, values = self._with_chosen_tenors(market), model_values(parameters)
         if missing := [field.name for field in fields(Dynamics) if field.name not in values]:
             raise ValueError(f"affine_jump needs the parameters {', '.join(missing)}")
         dynamics = Dynamics(*(values[field.name] for field in fields(Dynamics)))
@@ -64,3 +92,6 @@ class AffineJump(LeastSquaresModel):
             tranche_basis=values.get("tranche_basis", self.tranche_basis),
             resolution=round(values.get("resolution", STANDARD)),
         )
+
+    def _with_chosen_tenors(self, market: IndexMarket) -> IndexMarket:
+        return replace(market, cds_tenors=self.cds_tenors) if self.cds_tenors and market.cds_tenors else market

@@ -1,4 +1,4 @@
-"""Each name's loading (eq. 8) and initial intensity (step 1 of Algorithm 1), from its CDS curve."""
+"""The single names in Eckner (2009): loadings (eq. 8), initial intensities (Algorithm 1) and the index they imply."""
 
 from collections.abc import Sequence
 from datetime import date
@@ -10,6 +10,7 @@ from tranchery.market import dates
 from tranchery.market.curves import DiscountCurve
 from tranchery.market.index_market import IndexMarket
 from tranchery.market.schedule import Conventions, Schedule
+from tranchery.market.tranche import Legs
 from tranchery.models.affine_jump.dynamics import Dynamics
 from tranchery.models.affine_jump.transform import TransformTerms
 from tranchery.numerics.arrays import FloatArray
@@ -20,16 +21,21 @@ _BASIS_POINT = 1e-4
 _ITERATIONS = 30
 
 
-class LegGrid:
-    """The legs of several schedules as weights [times, schedules] on default probabilities at shared dates."""
+class IndexLegs:
+    """The index quotes, priced from the names' survival at `times`, which must hold every date of theirs."""
 
-    def __init__(self, schedules: Sequence[Schedule], discount: DiscountCurve, times: FloatArray) -> None:
-        self.protection, self.annuity = np.zeros((2, len(times), len(schedules)))
-        for column, schedule in enumerate(schedules):
-            weights = schedule.leg_weights(discount)
-            rows = np.searchsorted(times, weights.times)
-            np.add.at(self.protection[:, column], rows, weights.protection)
-            np.add.at(self.annuity[:, column], rows, weights.annuity)
+    def __init__(self, market: IndexMarket, times: FloatArray | None = None) -> None:
+        self._pool, self._quotes = market.pool, market.index_quotes
+        schedules = [quote.tranche.schedule for quote in self._quotes]
+        self.times = _all_dates(schedules) if times is None else times
+        self._protection, self._annuity = _survival_weights(schedules, market.discount, self.times)
+        self._values, self._scales = np.array([[quote.value, quote.scale] for quote in self._quotes]).reshape(-1, 2).T
+
+    def errors(self, survival: FloatArray, cds_basis: float) -> FloatArray:
+        """The relative errors of eq. 31."""
+        protection = self._pool.losses @ survival @ self._protection / (1 + cds_basis)
+        legs = Legs(protection, self._pool.weights @ survival @ self._annuity)
+        return (legs.quoted_as(self._quotes) - self._values) / self._scales
 
 
 class NameCurves:
@@ -39,16 +45,15 @@ class NameCurves:
         schedules = [*_target_schedules(market), _cds_schedule(market.conventions, market.as_of, "5Y")]
         index_schedules = [quote.tranche.schedule for quote in market.index_quotes]
         #: Every date of the members' and the index's contracts.
-        self.times = np.unique(np.concatenate([schedule.times for schedule in schedules + index_schedules]))
-        legs = LegGrid(schedules, market.discount, self.times)
+        self.times = _all_dates(schedules + index_schedules)
+        protection, annuity = _survival_weights(schedules, market.discount, self.times)
         self._severities = 1 - market.pool.recoveries[:, None]
         defaults = market.pool.default_probabilities(self.times)
-        spreads = self._severities * (defaults @ legs.protection) / ((1 - defaults) @ legs.annuity)
+        spreads = self._severities * (defaults @ -protection) / ((1 - defaults) @ annuity)
         self.spreads, self.five_year_spreads = spreads[:, :-1], spreads[:, -1]
         # Eq. 30 divides by the spread; a spread near zero would then outweigh the whole pool.
         self._scales = np.maximum(self.spreads, np.maximum(0.1 * self.spreads.max(axis=1, keepdims=True), _BASIS_POINT))
-        # Protection weights add up to zero, so their negatives price survival probabilities.
-        self._legs = np.hstack([-legs.protection[:, :-1], legs.annuity[:, :-1]])
+        self._legs = np.hstack([protection[:, :-1], annuity[:, :-1]])
         self._ends = np.searchsorted(self.times, [schedule.maturity for schedule in schedules[:-1]])
         self._end_hazards = market.pool.cumulative_hazards(self.times[self._ends])
 
@@ -65,7 +70,7 @@ class NameCurves:
         """Initial intensities no lower than a_i Y(0), relative errors [names, tenors] and survival [names, times].
 
         `terms` are at `loadings` and `times`. Spreads are nearly linear in the intensity, so Gauss-Newton converges in
-        a few steps. It stays within a factor of two of where it is, because they level off near certain default.
+        a few steps. Steps are limited, because spreads level off near certain default.
         """
         floor = loadings * dynamics.common_intensity
         fixed, slope = dynamics.log_survival(terms, loadings, np.zeros_like(floor)), terms.per_start
@@ -89,6 +94,21 @@ class NameCurves:
                 break
         # The last step is too small to be worth pricing again.
         return intensities, errors + gradients * steps[:, None], survival * (1 + slope * steps[:, None])
+
+
+def _all_dates(schedules: Sequence[Schedule]) -> FloatArray:
+    return np.unique(np.concatenate([schedule.times for schedule in schedules]))
+
+
+def _survival_weights(schedules: Sequence[Schedule], discount: DiscountCurve, times: FloatArray) -> FloatArray:
+    """The protection leg and the annuity as weights on survival probabilities, [2, times, schedules]."""
+    legs = np.zeros((2, len(times), len(schedules)))
+    for column, schedule in enumerate(schedules):
+        weights = schedule.leg_weights(discount)
+        rows = np.searchsorted(times, weights.times)
+        np.add.at(legs[0, :, column], rows, -weights.protection)
+        np.add.at(legs[1, :, column], rows, weights.annuity)
+    return legs
 
 
 def _target_schedules(market: IndexMarket) -> list[Schedule]:

@@ -7,14 +7,18 @@ import numpy as np
 
 from tranchery.market.index_market import IndexMarket
 from tranchery.models.affine_jump.dynamics import Dynamics
-from tranchery.models.affine_jump.factor_grid import STANDARD, FactorGrid
+from tranchery.models.affine_jump.factor_grid import FINEST, STANDARD, FactorGrid
 from tranchery.models.affine_jump.losses import CappedLosses
 from tranchery.models.affine_jump.names import NameCurves
 from tranchery.models.affine_jump.recovery import RecoveryModel
+from tranchery.models.affine_jump.transform import TransformTerms
 from tranchery.models.protocol import NameSensitivity, Pricer
 from tranchery.numerics.arrays import FloatArray
 
 _SCALING_STEP = 1e-4
+_BASIS_POINT = 1e-4
+# Relative gaps that earn a warning.
+_LOSS_TOLERANCE, _QUADRATURE_TOLERANCE = 0.15, 5e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,11 +38,14 @@ class AffineJumpPricer(Pricer):
 
     def default_probabilities(self, times: FloatArray) -> FloatArray:
         """The model's own, as [names, times]. They fit the pool's curves, but do not match them at every date."""
-        return -np.expm1(self._log_survival(times))
+        terms = self.dynamics.terms(self.loadings, times)
+        return -np.expm1(self.dynamics.log_survival(terms, self.loadings, self.intensities))
 
     def base_losses(self, times: FloatArray, strikes: FloatArray) -> FloatArray:
         times, strikes = np.asarray(times, dtype=float), np.asarray(strikes, dtype=float)
-        losses = self._capped(strikes).expected(np.exp(self._own_log_survival(times)), self._weights(times))
+        terms = self.dynamics.terms(self.loadings, times)
+        own = np.exp(self.dynamics.own_log_survival(terms, self.loadings, self.intensities))
+        losses = self._capped(strikes).expected(own, self._weights(times))
         losses[times == 0] = 0.0
         return losses / (1 + self.tranche_basis)
 
@@ -59,15 +66,37 @@ class AffineJumpPricer(Pricer):
             self, dynamics=moved, intensities=self.intensities + self._refit(moved) - self._refit(self.dynamics)
         )
 
+    def warnings(self, strikes: FloatArray, maturity: float) -> list[str]:
+        """A calibration checks its own quotes only, so check this pool, these strikes and this maturity."""
+        found, pool, times = [], self.market.pool, np.array([maturity])
+        own, implied = float(pool.losses @ self.default_probabilities(times)[:, 0]), float(pool.expected_loss(times)[0])
+        if abs(own / (1 + self.cds_basis) - implied) > _LOSS_TOLERANCE * implied:
+            found.append(
+                f"the model expects the pool to lose {own:.2%} in {maturity:.3g} years, and its curves imply {implied:.2%}"
+            )
+        if self.resolution < FINEST and len(strikes):
+            edges = np.unique(strikes)
+            coarse, fine = (
+                np.diff(pricer.base_losses(times, edges)[0], prepend=0.0) / np.diff(edges, prepend=0.0)
+                for pricer in (self, replace(self, resolution=self.resolution + 1))
+            )
+            gap = float(np.max(np.abs(coarse - fine) / np.maximum(fine, _BASIS_POINT * max(maturity, 1.0))))
+            if gap > _QUADRATURE_TOLERANCE:
+                found.append(f"a finer quadrature changes an expected tranche loss by {gap:.1%}")
+        return found
+
     def name_sensitivities(self, times: FloatArray, strikes: FloatArray) -> dict[str, NameSensitivity]:
         """`name` is the derivative in eq. 33's scaling, and `idiosyncratic` that in X_i(0), as in Table 8."""
         times, strikes = np.asarray(times, dtype=float), np.asarray(strikes, dtype=float)
-        own, survival = np.exp(self._own_log_survival(times)), np.exp(self._log_survival(times))
+        terms = self.dynamics.terms(self.loadings, times)
+        own, survival = np.exp(self._log_survivals(terms))
         if_defaulted, by_level = self._capped(strikes).exposures(own, self._weights(times) / (1 + self.tranche_basis))
-        up, down = self.widened(1 + _SCALING_STEP), self.widened(1 - _SCALING_STEP)
-        own_slope = (down._own_log_survival(times) - up._own_log_survival(times)) / (2 * _SCALING_STEP)
-        slope = (down._log_survival(times) - up._log_survival(times)) / (2 * _SCALING_STEP)
-        start_slope = -self.dynamics.terms(self.loadings, times).per_start
+        up, down = (
+            moved._log_survivals(self.dynamics.terms(moved.loadings, times))
+            for moved in (self.widened(1 + _SCALING_STEP), self.widened(1 - _SCALING_STEP))
+        )
+        own_slope, slope = (down - up) / (2 * _SCALING_STEP)
+        start_slope = -terms.per_start
         scaled = own_slope[..., None] * if_defaulted + self.loadings[:, None, None] * by_level
         return {
             "name": NameSensitivity(scaled, slope * survival),
@@ -94,9 +123,7 @@ class AffineJumpPricer(Pricer):
         rates = self._grid.rates
         return self._grid.rule.weights(self.dynamics.common_transform(self.dynamics.terms(rates, times), rates))
 
-    def _log_survival(self, times: FloatArray) -> FloatArray:
-        return self.dynamics.log_survival(self.dynamics.terms(self.loadings, times), self.loadings, self.intensities)
-
-    def _own_log_survival(self, times: FloatArray) -> FloatArray:
-        terms = self.dynamics.terms(self.loadings, times)
-        return self.dynamics.own_log_survival(terms, self.loadings, self.intensities)
+    def _log_survivals(self, terms: TransformTerms) -> FloatArray:
+        """Of each name's own factor, and of its whole intensity."""
+        names = terms, self.loadings, self.intensities
+        return np.array([self.dynamics.own_log_survival(*names), self.dynamics.log_survival(*names)])

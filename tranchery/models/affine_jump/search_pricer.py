@@ -12,9 +12,6 @@ from tranchery.models.affine_jump.recovery import RecoveryModel
 from tranchery.models.affine_jump.transform import remembered_terms
 from tranchery.numerics.arrays import FloatArray
 
-# Losses bend most in the first years, so dates are spread in log(1 + t / this).
-_BENDING_YEARS = 4.0
-
 
 class SearchPricer:
     """A calibration's inner loop. Stored quotes never come from it, since its dates depend on the book."""
@@ -43,13 +40,11 @@ class SearchPricer:
 
 def _interpolation(times: FloatArray, every_date: bool) -> tuple[FloatArray, FloatArray]:
     """The dates to price, and the matrix that takes losses on them to losses at `times`."""
-    count = 4 + round(0.55 * times[-1])
+    count = 5 + round(times[-1])
     if every_date or count >= len(times) - 1:
         return times, np.eye(len(times))
-    span = np.log1p(times[-1] / _BENDING_YEARS)
-    positions = -np.cos(np.pi * (np.arange(count) + 0.5) / count)
-    dates = _BENDING_YEARS * np.expm1(span * (1 + positions) / 2)
-    wanted = 2 * np.log1p(times / _BENDING_YEARS) / span - 1
-    lagrange = chebvander(wanted, count - 1) @ np.linalg.inv(chebvander(positions, count - 1))
-    # What is interpolated is the loss per year, which keeps short tenors accurate and today's loss at zero.
+    # Chebyshev points that leave out today. The loss per year is interpolated, which keeps short tenors accurate.
+    positions = -np.cos(np.pi * np.arange(1, count + 1) / (count + 0.5))
+    dates = times[-1] * (1 + positions) / 2
+    lagrange = chebvander(2 * times / times[-1] - 1, count - 1) @ np.linalg.inv(chebvander(positions, count - 1))
     return dates, lagrange * times[:, None] / dates
