@@ -6,13 +6,16 @@ from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.special import exprel
 
 from tranchery.numerics.arrays import FloatArray
 
 #: The step of the discrete integral: the paper's eight a quarter.
 STEP = 1 / 32
-#: The paper's theta. Scaling a CIR process only rescales its loadings, so the level is not a parameter.
-LONG_RUN_LEVEL = 0.1
+#: Kappa times theta. Scaling a CIR process only rescales its loadings, so one of its parameters must be fixed. The
+#: paper fixes theta, which has no meaning once kappa is zero or less.
+DRIFT = 0.01
+LEAST_MEAN_REVERSION = -1.5
 
 PARAMETER_NAMES = (
     "polya_rate",
@@ -36,10 +39,12 @@ class PolyaFactor:
         """P(M(t) > 0)"""
         return -np.expm1(-self.exponent(np.ones(1), times)[0])
 
-    def counts_after_a_jump(self, times: FloatArray, largest: int) -> FloatArray:
-        """P(M(t) = n | M(t) > 0) as [times, n = 1..largest], for t > 0. The last count takes the rest of the tail."""
+    def counts_after_a_jump(self, times: FloatArray) -> FloatArray:
+        """P(M(t) = n | M(t) > 0) as [times, n = 1, 2 and so on], for t > 0. The last count takes the rest of the tail."""
         odds = times * (self.rate / self.shape)
-        counts = np.arange(1, largest + 1)
+        # Enough counts for a lifetime, whichever times are asked for.
+        mean, spread = 40 * self.rate, 40 * self.rate / self.shape
+        counts = np.arange(1, min(30 + 4 * mean + 30 * spread, 2000))
         ratios = np.outer(odds / (1 + odds), (self.shape + counts - 1) / counts)
         chances = np.cumprod(ratios, axis=1) / np.expm1(self.shape * np.log1p(odds))[:, None]
         chances[:, -1] += np.maximum(1 - chances.sum(axis=1), 0.0)
@@ -48,7 +53,7 @@ class PolyaFactor:
 
 @dataclass(frozen=True)
 class CirFactor:
-    """The trapezoid integral, eq. 12, of a CIR process with kappa, sigma and lambda(0) as below.
+    """The trapezoid integral, eq. 12, of d lambda = (DRIFT - kappa lambda) dt + sigma sqrt(lambda) dW.
 
     The process is sampled every `STEP` and joined by straight lines, so the integral rises between samples too.
     """
@@ -59,46 +64,59 @@ class CirFactor:
 
     @property
     def decay(self) -> float:
-        """What one step leaves of the process's distance from its long-run level."""
+        """What one step leaves of today's value, on average."""
         return float(np.exp(-self.mean_reversion * STEP))
 
     @property
     def step_scale(self) -> float:
         """The paper's alpha(s, t): one step's outcome is this times a noncentral chi-square."""
-        return float(self.volatility**2 * -np.expm1(-self.mean_reversion * STEP) / (4 * self.mean_reversion))
+        return float(self.volatility**2 * STEP / 4 * exprel(-self.mean_reversion * STEP))
 
     @property
     def degrees_of_freedom(self) -> float:
-        return 4 * self.mean_reversion * LONG_RUN_LEVEL / self.volatility**2
+        return 4 * DRIFT / self.volatility**2
 
     def exponent(self, loadings: NDArray[Any], times: FloatArray) -> NDArray[Any]:
         """-log E[exp(-a M(t))] as [loadings, times], for real or complex `a` with no negative real part.
 
-        Lemma 2's recursion repeats one Moebius map, so all its steps are taken at once about the map's fixed point.
+        Lemma 2's recursion repeats one Moebius map, so all its steps are taken at once from the map's two fixed
+        points. Each expression is in the form that loses no digits, whatever the sign of kappa.
         """
         decay, spread = self.decay, 2 * self.step_scale
         steps, this_weight, next_weight = split_steps(times)
-        per_step = STEP * loadings[:, None]
-        linear = 1 - decay - spread * per_step
+        per_step = STEP * loadings[:, None] + 1e-200
+        linear = -np.expm1(-self.mean_reversion * STEP) - spread * per_step
         root = np.sqrt(linear**2 + 4 * spread * per_step)
-        fixed = np.where(linear.real > 0, 2 * per_step / (root + linear + 1e-300), (root - linear) / (2 * spread))
-        log_growth = _log1p(spread * fixed)
-        log_ratio = -self.mean_reversion * STEP - 2 * log_growth
+        reverts = linear.real > 0
+        total = root + np.where(reverts, linear, -linear)
+        small, large = 2 * per_step / total, total / (2 * spread)
+        attracting, repelling = np.where(reverts, small, large), -np.where(reverts, large, small)
+        log_growth = _log(1 + spread * attracting, spread * attracting)
+        log_shrink = (-self.mean_reversion * STEP - 2 * log_growth) * steps
 
-        last = spread * per_step * next_weight
-        offset = per_step * (0.5 + this_weight + decay * next_weight / (1 + last)) - fixed
-        shrunk = np.expm1(log_ratio * steps)
-        bend = offset * shrunk * (spread / ((1 + spread * fixed) * np.expm1(log_ratio)))
-        first = fixed - per_step / 2 + offset * (1 + shrunk) / (1 + bend)
-        logs = steps * log_growth + _log1p(bend + last + bend * last)
+        stub = spread * per_step * next_weight
+        last = per_step * (0.5 + this_weight + decay * next_weight / (1 + stub))
+        offset = (last - attracting) * (spread / root)
+        bend = -offset * np.expm1(log_shrink)
+        divisor = (last - repelling) * (spread / root) - offset * np.exp(log_shrink)
+        first = (last + repelling * bend) / divisor - per_step / 2
+        logs = steps * log_growth + _log(divisor * (1 + stub), bend + stub + bend * stub)
         return np.where(times > 0, self.initial * first + self.degrees_of_freedom / 2 * logs, 0.0)
 
+    def linear_range(self, horizon: float) -> float:
+        """The size of loading below which `exponent` is still proportional to it."""
+        growth = horizon * exprel(-self.mean_reversion * horizon)
+        return float(1 / (horizon * growth * (self.volatility**2 + DRIFT) + self.initial * growth))
 
-def _log1p(z: NDArray[Any]) -> NDArray[Any]:
-    """NumPy's complex log1p loses the digits of a small argument."""
+
+def _log(z: NDArray[Any], less_one: NDArray[Any]) -> NDArray[Any]:
+    """log z, taken from z - 1 near one. NumPy's complex log1p loses the digits of a small argument."""
     if not np.iscomplexobj(z):
-        return np.log1p(z)
-    return np.log1p(z.real * (2 + z.real) + z.imag**2) / 2 + 1j * np.arctan2(z.imag, 1 + z.real)
+        return np.where(less_one > -0.5, np.log1p(np.maximum(less_one, -0.5)), np.log(z))
+    excess = less_one.real * (2 + less_one.real) + less_one.imag**2
+    return _log(z.real**2 + z.imag**2, excess) / 2 + 1j * np.arctan2(
+        np.where(excess > -0.5, less_one.imag, z.imag), z.real
+    )
 
 
 def split_steps(times: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
@@ -117,9 +135,10 @@ class Factors:
 
     @classmethod
     def of(cls, values: Mapping[str, float]) -> Self:
-        wrong = [name for name in PARAMETER_NAMES if not 0 < values.get(name, 0.0) < np.inf]
-        if wrong:
-            raise ValueError(f"conditional_survival needs a positive value for {', '.join(wrong)}")
+        for name in PARAMETER_NAMES:
+            least = LEAST_MEAN_REVERSION - 1 if name.endswith("mean_reversion") else 0.0
+            if not least < values.get(name, np.nan) < np.inf:
+                raise ValueError(f"conditional_survival needs a value above {least:g} for {name}")
         ordered = [float(values[name]) for name in PARAMETER_NAMES]
         return cls(PolyaFactor(*ordered[:2]), (CirFactor(*ordered[2:5]), CirFactor(*ordered[5:])))
 

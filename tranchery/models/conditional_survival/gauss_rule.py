@@ -1,12 +1,13 @@
-"""Gauss quadrature for a non-negative Y, built from its Laplace transform or from its probabilities.
+"""Gauss quadrature for one factor M, built from its Laplace transform or from its probabilities.
 
-Y is mapped to x in [-1, 1]. The expected Chebyshev polynomials of x give the Gauss rule of its own distribution. That
-takes about half the nodes of `numerics.transform_quadrature`, which counts twice in a product of two factors, and its
-weights are positive, so losses keep a true distribution.
+The rule is the Gauss rule of the pool's mean survival given M, not of M. Losses are smooth in that variable, even where
+loadings span many orders of magnitude. It takes about half the nodes of `numerics.transform_quadrature`, which counts
+twice in a product of two factors, and its weights are positive, so losses keep a true distribution.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache
+from functools import lru_cache
 from typing import Self
 
 import numpy as np
@@ -16,62 +17,90 @@ from scipy.linalg import solve_triangular
 from tranchery.numerics.arrays import ComplexArray, FloatArray
 from tranchery.numerics.compiler import kernel
 
-_TAPER = 3.0
+# The rule's variable is survival with its odds divided by this, which draws nodes toward the losses where tranches attach.
+_FOCUS = 3.0
 # Probability spread over the whole range, so that rounded moments of a narrow distribution are still a distribution's.
 _BACKGROUND = 1e-9
 
 
+class _PoolHazard:
+    """-log of the mean of exp(-loading * M) over the names, tabulated at rising `samples` of M."""
+
+    def __init__(self, loadings: FloatArray, shares: FloatArray, samples: FloatArray) -> None:
+        self._loadings, self._shares, self.samples = loadings, shares / shares.sum(), samples
+        self.values = np.maximum.accumulate(self.at(samples))
+
+    def at(self, factor: FloatArray) -> FloatArray:
+        # The floor keeps exp clear of denormal results, which are very slow.
+        return -np.log(np.exp(np.maximum(-factor[..., None] * self._loadings, -40.0)) @ self._shares)
+
+    def inverse(self, hazards: FloatArray) -> FloatArray:
+        low = np.searchsorted(self.values[1:-1], hazards)
+        left, right = self.samples[low], self.samples[low + 1]
+        slope = (right - left) / np.maximum(self.values[low + 1] - self.values[low], 1e-15)
+        factor = np.clip(left + slope * (hazards - self.values[low]), left, right)
+        return np.clip(factor + slope * (hazards - self.at(factor)), left, right)
+
+
 @dataclass(frozen=True, eq=False)
 class GaussRules:
-    """The rules of several distributions, as Jacobi matrices [distributions, order, order]. Y should be of size one."""
+    """The rules at several times, as Jacobi matrices [times, order, order]. Loadings must be positive."""
 
+    hazard: _PoolHazard
     jacobi: FloatArray
 
     @classmethod
-    def from_transform(cls, transform: ComplexArray, order: int) -> Self:
-        """From E[exp(-s Y)] as [distributions, s], at `transform_arguments(order)`."""
-        terms = np.hstack([np.ones((len(transform), 1)), transform.real, transform.imag])
-        return cls(_jacobi_matrices(terms @ _moment_weights(order)))
+    def from_exponent(
+        cls, exponent: Callable[[ComplexArray], ComplexArray], loadings: FloatArray, shares: FloatArray, order: int
+    ) -> Self:
+        """`exponent` gives -log E[exp(-s M)] as [s, times]. Each polynomial is fitted by a sum of exp(-s M)."""
+        fastest = 20 * order**2 * float(shares @ loadings / shares.sum()) + 4 * order * float(loadings.max())
+        waves = _waves(order, 4 * int(np.ceil(np.log(10 * fastest / loadings.min()) / 4)))
+        hazard = _PoolHazard(loadings, shares, waves.samples / fastest)
+        weights = solve_triangular(waves.triangle, waves.basis @ _polynomials(hazard.values, order), check_finite=False)
+        transform = np.exp(-exponent(fastest * waves.arguments))
+        return cls(hazard, _jacobi_matrices(weights[0] + np.vstack([transform.real, transform.imag]).T @ weights[1:]))
 
     @classmethod
-    def from_chances(cls, outcomes: FloatArray, chances: FloatArray, order: int) -> Self:
-        """From the probabilities [distributions, outcomes] of a discrete Y."""
-        return cls(_jacobi_matrices(chances @ _polynomials(outcomes, order)))
+    def from_counts(cls, chances: FloatArray, loadings: FloatArray, shares: FloatArray, order: int) -> Self:
+        """From the probabilities [times, n] of M = 0, 1, 2 and so on."""
+        hazard = _PoolHazard(loadings, shares, np.arange(chances.shape[1], dtype=float))
+        return cls(hazard, _jacobi_matrices(chances @ _polynomials(hazard.values, order)))
 
-    def rule(self, order: int) -> tuple[FloatArray, FloatArray]:
-        """Nodes and weights, each [distributions, order], up to the order that the rules were built for."""
-        positions, vectors = np.linalg.eigh(self.jacobi[:, :order, :order])
-        left = np.clip((1 - positions) / 2, 1e-15, 1.0)
-        return _TAPER * (left ** (-1 / _TAPER) - 1), vectors[:, 0, :] ** 2
-
-
-@cache
-def transform_arguments(order: int) -> ComplexArray:
-    """Points on a ray, densest where the polynomials oscillate. Faster oscillation needs a steeper ray."""
-    sizes = _graded(1e-4, order, 12 * order**2, 6.0, 8 * order + 8)
-    return sizes * np.exp(1j * np.radians(35 + 1.1 * order))
+    def rules(self, *orders: int) -> tuple[FloatArray, FloatArray]:
+        """Nodes and weights as [times, nodes], with the rules of these orders side by side."""
+        solved = [np.linalg.eigh(self.jacobi[:, :order, :order]) for order in orders]
+        positions = np.hstack([rule.eigenvalues for rule in solved])
+        hazards = np.log1p(np.maximum(1 + positions, 0.0) / (_FOCUS * np.maximum(1 - positions, 1e-15)))
+        return self.hazard.inverse(hazards), np.hstack([rule.eigenvectors[:, 0, :] ** 2 for rule in solved])
 
 
-@cache
-def _moment_weights(order: int) -> FloatArray:
-    """Each polynomial as a sum of exp(-s y), by lightly damped least squares."""
-    arguments = transform_arguments(order)
-    samples = np.append(0.0, _graded(1e-3 / abs(arguments[-1]), 1.0, 100 / abs(arguments[0]), 2.0, 5 * len(arguments)))
+@dataclass(frozen=True, eq=False)
+class _Waves:
+    """A lightly damped regression on 1 and the real and imaginary parts of exp(-arguments * samples), factorised."""
+
+    arguments: ComplexArray
+    samples: FloatArray
+    basis: FloatArray
+    triangle: FloatArray
+
+
+@lru_cache(maxsize=32)
+def _waves(order: int, span: int) -> _Waves:
+    """Arguments on a ray, from size one down by `span` e-foldings. Higher orders need a steeper, denser ray."""
+    angle = np.pi / 2 - 12 / (order + 10)
+    step = 0.27 * (np.pi / 2 - angle)
+    arguments = np.exp(1j * angle - np.arange(0, span, step))
+    samples = np.concatenate([[0.0], np.exp(np.arange(-7, 0, 0.25)), np.exp(np.arange(0, span + 5, step / 3))])
     waves = np.exp(-np.outer(samples, arguments))
-    table = np.hstack([np.ones((len(samples), 1)), waves.real, waves.imag, _polynomials(samples, order)])
-    terms = 2 * len(arguments) + 1
-    triangle = np.linalg.qr(np.vstack([table, 1e-13 * np.eye(terms, table.shape[1])]), mode="r")
-    return np.asarray(solve_triangular(triangle[:terms, :terms], triangle[:terms, terms:]))
+    table = np.hstack([np.ones((len(samples), 1)), waves.real, waves.imag])
+    table[np.abs(table) < 1e-30] = 0.0
+    basis, triangle = np.linalg.qr(np.vstack([table, 1e-12 * np.eye(table.shape[1])]))
+    return _Waves(arguments, samples, basis[: len(samples)].T.copy(), triangle)
 
 
-def _graded(lowest: float, centre: float, highest: float, width: float, count: int) -> FloatArray:
-    """Roughly geometric, and thinning out beyond `width` e-foldings from `centre`."""
-    ends = np.arcsinh(np.log(np.array([lowest, highest]) / centre) / width)
-    return centre * np.exp(width * np.sinh(np.linspace(ends[0], ends[1], count)))
-
-
-def _polynomials(values: FloatArray, order: int) -> FloatArray:
-    return np.asarray(chebvander(1 - 2 * (1 + values / _TAPER) ** -_TAPER, 2 * order - 1))
+def _polynomials(hazards: FloatArray, order: int) -> FloatArray:
+    return np.asarray(chebvander(1 - 2 / (1 + _FOCUS * np.expm1(hazards)), 2 * order - 1))
 
 
 @kernel

@@ -11,7 +11,23 @@ from tranchery.numerics.arrays import FloatArray
 from tranchery.numerics.compiler import kernel
 
 _FINAL_BARRIER = 1e-8
-_ITERATIONS = 60
+_ITERATIONS = 100
+
+
+def maximise_shares(
+    knots: FloatArray, uses: FloatArray, slopes: FloatArray, budgets: FloatArray, start: FloatArray, barrier: float
+) -> FloatArray:
+    """The shares [names, 3] for `budgets` [names, periods], from a `start` strictly inside their bounds.
+
+    A small first `barrier` keeps to the optimum nearest the start.
+    """
+    shares = np.array(start, order="C")
+    # Steps may cut across a curved constraint, which is quick. A name that gets stuck outside starts again without.
+    stuck = np.flatnonzero(_climb(knots, uses, slopes, budgets, shares, barrier, 0.05))
+    again = np.array(start[stuck], order="C")
+    _climb(knots, uses, slopes, budgets[stuck], again, barrier, 1e-6)
+    shares[stuck] = again
+    return shares
 
 
 @kernel
@@ -48,15 +64,22 @@ def _solve_three(system: FloatArray, step: FloatArray) -> None:
 
 
 @kernel
-def maximise_shares(
-    knots: FloatArray, uses: FloatArray, slopes: FloatArray, budgets: FloatArray, shares: FloatArray, barrier: float
-) -> None:
-    """Move `shares` [names, 3] from a start strictly inside their bounds to the optimum, for `budgets` [names, periods].
+def _climb(
+    knots: FloatArray,
+    uses: FloatArray,
+    slopes: FloatArray,
+    budgets: FloatArray,
+    shares: FloatArray,
+    barrier: float,
+    overspend: float,
+) -> FloatArray:
+    """Move `shares` in place, halving any step that exceeds a budget by the fraction `overspend`.
 
-    A small first `barrier` keeps to the optimum nearest the start.
+    Returns one for each name that has not converged, which is left at its last point within that limit.
     """
+    unsettled = np.ones(len(budgets))
     periods = budgets.shape[1]
-    curves, system, step = np.empty((3, 3, periods)), np.empty((3, 4)), np.empty(3)
+    curves, system, step, accepted = np.empty((3, 3, periods)), np.empty((3, 4)), np.empty(3), np.empty(3)
     # Constraints: the periods, then each share's lower and upper bound.
     count = periods + 6
     slack, price, room, stiffness = np.empty(count), np.empty(count), np.empty(count), np.empty(count)
@@ -66,17 +89,32 @@ def maximise_shares(
         for k in range(periods):
             size = min(size, periods * budgets[name, k])
         target, final = barrier * size, _FINAL_BARRIER * size
-        for iteration in range(_ITERATIONS):
+        accepted.fill(0.0)
+        recentre = True
+        for _ in range(_ITERATIONS):
             for j in range(3):
                 _curves_at(knots, uses, slopes, j, shares[name, j], curves)
                 room[periods + j], room[periods + 3 + j] = shares[name, j], knots[j, -1] - shares[name, j]
+            overspent = False
             for k in range(periods):
                 room[k] = budgets[name, k] - curves[0, 0, k] - curves[1, 0, k] - curves[2, 0, k]
-            if iteration == 0:
+                overspent = overspent or room[k] < -overspend * budgets[name, k]
+            if overspent:
+                for j in range(3):
+                    shares[name, j] = (shares[name, j] + accepted[j]) / 2
+                recentre = True
+                continue
+            for j in range(3):
+                accepted[j] = shares[name, j]
+            if recentre:
                 for k in range(count):
-                    slack[k] = max(room[k], barrier * budgets[name, k]) if k < periods else room[k]
+                    slack[k] = max(room[k], target / size * budgets[name, k]) if k < periods else room[k]
                     price[k] = target / slack[k]
+                recentre = False
+            drift = 0.0
             for k in range(count):
+                slack[k] = max(slack[k], room[k], 1e-3 * target / size * (budgets[name, k] if k < periods else 0.0))
+                drift += price[k] * (slack[k] - room[k])
                 inverse = 1 / slack[k]
                 stiffness[k] = price[k] * inverse
                 push[k] = (target + price[k] * (slack[k] - room[k])) * inverse
@@ -93,6 +131,7 @@ def maximise_shares(
                 system[j, 0], system[j, 1], system[j, 2] = first, second, third
                 # Late periods make the problem non-convex: such curvature is left out, so each step still climbs.
                 system[j, j] += max(bend, 0.0) + stiffness[periods + j] + stiffness[periods + 3 + j]
+                system[j, j] *= 1 + 1e-13
                 system[j, 3] = gain + push[periods + j] - push[periods + 3 + j]
             _solve_three(system, step)
 
@@ -117,6 +156,12 @@ def maximise_shares(
             for j in range(3):
                 shares[name, j] += primal * step[j]
                 moved += abs(step[j])
-            if target == final and moved < 1e-7 * size:
+            if target == final and moved < 1e-7 * size and drift < 1e-6 * size:
+                unsettled[name] = 0.0
                 break
-            target = max(min(target, max(1 - min(primal, dual), 0.03) * gap / count), final)
+            # Lowering the barrier before the point has settled would jam it against a curved constraint.
+            if primal > 0.5 and drift < 10 * target * count:
+                target = max(min(target, max(1 - min(primal, dual), 0.03) * gap / count), final)
+        for j in range(3 if unsettled[name] else 0):
+            shares[name, j] = accepted[j]
+    return unsettled

@@ -1,5 +1,7 @@
 """Factor loadings by Peng and Kou's problem 22: explain as much of each name's hazard as every period allows."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from tranchery.market.pool import Pool
@@ -7,12 +9,13 @@ from tranchery.models.conditional_survival.factors import CirFactor, Factors, Po
 from tranchery.models.conditional_survival.interior_point import maximise_shares
 from tranchery.numerics.arrays import FloatArray
 
-_KNOTS = 48
-_CIR_LOADINGS = np.append(0.0, np.geomspace(1e-6, 1e3, _KNOTS - 1))
+_KNOTS = 80
 _SEVERITIES = np.linspace(0.0, 1.0, _KNOTS) ** 2
-_GRIDS = (_SEVERITIES, _CIR_LOADINGS, _CIR_LOADINGS)
+_LARGEST_LOADING = 1e4
 # A period's cumulative hazard below this leaves no room for any factor.
 _NO_HAZARD = 1e-12
+# The part of each period's hazard held back to cover the tables' interpolation error.
+_MARGIN = 1e-4
 
 
 def coupon_dates(horizon: float) -> FloatArray:
@@ -24,13 +27,13 @@ class LoadingProblem:
     """Problem 22 for every name of a pool, with constraint 9 on `coupon_dates(horizon)`."""
 
     def __init__(self, pool: Pool, horizon: float) -> None:
-        self.dates = coupon_dates(horizon)
-        budgets = np.diff(pool.cumulative_hazards(self.dates))
+        self._horizon = horizon
+        budgets = np.diff(pool.cumulative_hazards(coupon_dates(horizon)))
         #: Names with a period of zero hazard, whose loadings can only be zero.
         self.independent = budgets.min(axis=1) < _NO_HAZARD
         self._names = np.flatnonzero(~self.independent)
         self._budgets, self._examples, self._copies = np.unique(
-            budgets[self._names], axis=0, return_index=True, return_inverse=True
+            (1 - _MARGIN) * budgets[self._names], axis=0, return_index=True, return_inverse=True
         )
 
     def solve(self, factors: Factors, near: FloatArray | None = None) -> FloatArray:
@@ -38,34 +41,42 @@ class LoadingProblem:
 
         The optimum can jump as inputs move. After a small move, pass the earlier loadings as `near` to follow them.
         """
-        tables = [self._tabulate(factor, grid) for factor, grid in zip(factors.each, _GRIDS, strict=True)]
-        knots, uses, slopes, per_share = (np.array(part) for part in zip(*tables, strict=True))
+        tables = [_tabulate(factor, self._horizon) for factor in factors.each]
+        grids, knots, uses, slopes, per_share = (np.array(part) for part in zip(*tables, strict=True))
         largest = knots[:, -1]
         # The share at which each factor alone would fill its tightest period, were its curves straight.
         alone = (self._budgets[:, None, :] / np.maximum(slopes[:, 0], 1e-9)).min(axis=2)
         if near is None:
             shares, barrier = np.minimum(0.2 * alone, 0.5 * largest), 0.05
         else:
-            earlier = factors.exponents(near[self._names[self._examples]], self.dates[-1:])[:, :, 0].T
+            earlier = factors.exponents(near[self._names[self._examples]], np.array([self._horizon]))[:, :, 0].T
             shares, barrier = np.minimum(np.maximum(earlier, 1e-5 * alone), (1 - 1e-5) * largest), 1e-5
-        shares = np.ascontiguousarray(shares)
-        maximise_shares(knots, uses, slopes, self._budgets, shares, barrier)
+        shares = maximise_shares(knots, uses, slopes, self._budgets, shares, barrier)
         loadings = np.zeros((len(self.independent), 3))
-        for j, grid in enumerate(_GRIDS):
+        for j, grid in enumerate(grids):
             found = _hermite(knots[j], grid, per_share[j], shares[:, j])
             loadings[self._names, j] = np.clip(found, 0.0, grid[-1])[self._copies]
         return loadings
 
-    def _tabulate(self, factor: PolyaFactor | CirFactor, grid: FloatArray) -> tuple[FloatArray, ...]:
-        """At each loading: the hazard explained in all and by period, and the slopes in the first of the second
-        and of the loading."""
-        nudge = 1e-4 * np.maximum(grid, grid[1])
-        lower, upper = np.maximum(grid - nudge, 0.0), grid + nudge
-        below, above = np.diff(factor.exponent(np.append(lower, upper), self.dates)).reshape(2, _KNOTS, -1)
-        uses = (below + above) / 2
-        uses[0] = 0.0
-        rise = (above - below).sum(axis=1)
-        return uses.sum(axis=1), uses, (above - below) / rise[:, None], (upper - lower) / rise
+
+# A search moves one factor at a time.
+@lru_cache(maxsize=16)
+def _tabulate(factor: PolyaFactor | CirFactor, horizon: float) -> tuple[FloatArray, ...]:
+    """Loadings; the share of hazard that each explains; its use of each period; and the slopes of use and loading in
+    the share."""
+    grid = _SEVERITIES if isinstance(factor, PolyaFactor) else _cir_grid(factor, horizon)
+    nudge = 1e-4 * np.maximum(grid, grid[1])
+    lower, upper = np.maximum(grid - nudge, 0.0), grid + nudge
+    below, above = np.diff(factor.exponent(np.append(lower, upper), coupon_dates(horizon))).reshape(2, _KNOTS, -1)
+    uses = (below + above) / 2
+    uses[0] = 0.0
+    rise = (above - below).sum(axis=1)
+    return grid, uses.sum(axis=1), uses, (above - below) / rise[:, None], (upper - lower) / rise
+
+
+def _cir_grid(cir: CirFactor, horizon: float) -> FloatArray:
+    smallest = 0.02 * min(cir.linear_range(horizon), 1.0)
+    return np.append(0.0, smallest * (_LARGEST_LOADING / smallest) ** (np.arange(_KNOTS - 1) / (_KNOTS - 2)))
 
 
 def _hermite(knots: FloatArray, values: FloatArray, slopes: FloatArray, at: FloatArray) -> FloatArray:

@@ -8,11 +8,11 @@ from pydantic import Field
 
 from tranchery.market.index_market import IndexMarket
 from tranchery.models.calibration import LeastSquaresModel
-from tranchery.models.conditional_survival.factors import Factors
+from tranchery.models.conditional_survival.factors import LEAST_MEAN_REVERSION, Factors
 from tranchery.models.conditional_survival.loadings import LoadingProblem
 from tranchery.models.conditional_survival.pricer import SurvivalPricer
-from tranchery.models.conditional_survival.problem import LOADING_NAMES, SurvivalProblem
-from tranchery.models.conditional_survival.states import RESOLUTIONS
+from tranchery.models.conditional_survival.problem import LOADING_NAMES, SurvivalProblem, parameter_bounds
+from tranchery.models.conditional_survival.states import NODE_COUNTS, Resolution
 from tranchery.models.fit import Parameter, member_values, model_values
 
 
@@ -21,24 +21,27 @@ class ConditionalSurvival(LeastSquaresModel):
 
     name: ClassVar[str] = "conditional_survival"
 
+    #: Zero gives the paper's model. A negative kappa lets a factor grow as fast as a steep hazard curve does.
+    least_mean_reversion: float = Field(LEAST_MEAN_REVERSION, ge=LEAST_MEAN_REVERSION, le=1)
     #: Loadings are constrained up to the longest quoted maturity, or up to this many years if that is later.
     least_horizon_years: float = Field(0, ge=0, le=30)
-    #: The quadrature to start from. A finer one is taken while the next differs by more than the tolerance.
-    least_resolution: int = Field(1, ge=0, le=len(RESOLUTIONS) - 1)
+    #: Quadrature nodes are added until more would move no tranche's expected loss by this fraction.
     quadrature_tolerance: float = Field(5e-4, gt=0, le=0.1)
 
     def problem(self, market: IndexMarket) -> SurvivalProblem:
-        return SurvivalProblem(market, self._horizon(market), self.least_resolution, self.quadrature_tolerance)
+        bounds = parameter_bounds(self.least_mean_reversion)
+        return SurvivalProblem(market, bounds, self._horizon(market), self.quadrature_tolerance)
 
     def pricer(self, market: IndexMarket, parameters: Sequence[Parameter]) -> SurvivalPricer:
         pool, values = market.pool, model_values(parameters)
         factors = Factors.of(values)
         horizon = values["horizon"] if "horizon" in values else self._horizon(market)
-        resolution = values.get("resolution", self.least_resolution)
-        if not (0 < horizon < np.inf and resolution in range(len(RESOLUTIONS))):
-            raise ValueError(
-                f"conditional_survival needs a positive horizon and a resolution from 0 to {len(RESOLUTIONS) - 1}"
-            )
+        if not 0 < horizon <= 50:
+            raise ValueError(f"conditional_survival needs a horizon above 0 and up to 50 years, not {horizon:g}")
+        nodes = {name: values[name] for name in NODE_COUNTS if name in values}
+        for name, count in nodes.items():
+            if count not in NODE_COUNTS[name]:
+                raise ValueError(f"conditional_survival needs one of {NODE_COUNTS[name]} for {name}, not {count:g}")
         stored = [member_values(parameters, name) for name in LOADING_NAMES]
         loadings = np.array([[column.get(member, np.nan) for column in stored] for member in pool.names])
         if (loadings < 0).any() or (loadings[:, 0] > 1).any():
@@ -46,8 +49,10 @@ class ConditionalSurvival(LeastSquaresModel):
         missing = ~np.isfinite(loadings).all(axis=1)
         if missing.any():
             loadings[missing] = LoadingProblem(pool, horizon).solve(factors)[missing]
-        pricer = SurvivalPricer(pool, factors, loadings, horizon, int(resolution))
-        is_stored_fit = "resolution" in values and not missing.any()
+        pricer = SurvivalPricer(
+            pool, factors, loadings, horizon, Resolution(**{name: int(n) for name, n in nodes.items()})
+        )
+        is_stored_fit = len(nodes) == len(NODE_COUNTS) and not missing.any()
         return pricer if is_stored_fit else pricer.checked(self.quadrature_tolerance)[0]
 
     def _horizon(self, market: IndexMarket) -> float:

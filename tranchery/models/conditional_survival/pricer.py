@@ -7,7 +7,7 @@ import numpy as np
 from tranchery.market.pool import Pool
 from tranchery.models.conditional_survival.factors import Factors
 from tranchery.models.conditional_survival.loadings import LoadingProblem
-from tranchery.models.conditional_survival.states import RESOLUTIONS, States, default_line
+from tranchery.models.conditional_survival.states import NODE_COUNTS, Resolution, States, default_line
 from tranchery.models.protocol import NameSensitivity, Pricer
 from tranchery.numerics.arrays import FloatArray
 from tranchery.numerics.lattice import LossLattice
@@ -19,13 +19,13 @@ _SMALL_LOSS = 1e-3
 
 @dataclass(frozen=True, eq=False)
 class SurvivalPricer(Pricer):
-    """`loadings` [names, 3] solve problem 22 up to `horizon`. `resolution` counts from 0, the coarsest quadrature."""
+    """`loadings` [names, 3] solve problem 22 up to `horizon`."""
 
     pool: Pool
     factors: Factors
     loadings: FloatArray
     horizon: float
-    resolution: int
+    resolution: Resolution
 
     risk_parameters = ("polya_rate", "cir1_volatility", "cir2_volatility")
 
@@ -48,8 +48,8 @@ class SurvivalPricer(Pricer):
         later = np.flatnonzero(times > 0)
         states = self._states(times[later])
         floor, slope = default_line(defaults[:, later], states.escapes)
-        # How the line moves with the default probability. A name with no room of its own can only widen into some.
-        thinned = defaults[:, later] < (1 - states.escapes) * (1 - 1e-4)
+        # How the line moves with the default probability.
+        thinned = defaults[:, later] < (1 - states.escapes) * (1 - 1e-6)
         tilt = np.where(thinned, 1.0, -1.0) / np.maximum(np.where(thinned, 1 - states.escapes, states.escapes), 1e-300)
         lift = np.where(thinned, 0.0, -tilt)
 
@@ -80,28 +80,29 @@ class SurvivalPricer(Pricer):
         return self._moved(self.pool, Factors.of(values))
 
     def checked(self, tolerance: float) -> tuple["SurvivalPricer", float]:
-        """The first resolution from this one on that the next confirms, and the relative gap between the two.
+        """This pricer with nodes added wherever more still move losses, and its estimated relative error.
 
-        A standard capital structure is compared midway and at the horizon. The finest resolution has no next, so it
-        comes with its gap to the one before.
+        A standard capital structure is compared part-way and at the horizon. The error exceeds `tolerance` only if the
+        finest setting is reached.
         """
         times = self.horizon * np.array([0.4, 1.0])
         lattice = LossLattice.of(self.pool.losses, finest=2)
 
-        def probe(resolution: int) -> FloatArray:
+        def probe(resolution: Resolution) -> FloatArray:
             losses = replace(self, resolution=resolution).losses_on(lattice, times, _PROBE_STRIKES)
             return np.diff(losses, prepend=0.0) / np.diff(_PROBE_STRIKES, prepend=0.0)
 
-        finest = len(RESOLUTIONS) - 1
-        first = min(self.resolution, finest - 1)
-        coarse, gap = probe(first), np.inf
-        for resolution in range(first, finest):
-            fine = probe(resolution + 1)
-            gap = float(np.max(np.abs(coarse - fine) / np.maximum(fine, _SMALL_LOSS)))
-            if gap <= tolerance:
-                return replace(self, resolution=max(resolution, self.resolution)), gap
-            coarse = fine
-        return replace(self, resolution=finest), gap
+        resolution, current, error = self.resolution, probe(self.resolution), 0.0
+        for field in NODE_COUNTS:
+            gap = 0.0
+            while finer := resolution.finer(field):
+                better = probe(finer)
+                gap = float(np.max(np.abs(better - current) / np.maximum(better, _SMALL_LOSS)))
+                if gap <= tolerance:
+                    break
+                resolution, current = finer, better
+            error = max(error, gap)
+        return replace(self, resolution=resolution), error
 
     def factor_times(self, times: FloatArray) -> FloatArray:
         """The factors' own clock, which is the calendar up to the horizon.
@@ -119,8 +120,9 @@ class SurvivalPricer(Pricer):
         return np.where(times > self.horizon, np.interp(times, dates, clock), times)
 
     def _states(self, times: FloatArray) -> States:
-        resolution = RESOLUTIONS[self.resolution]
-        return States(self.factors, self.loadings, self.pool.losses, self.factor_times(times), resolution)
+        return States(
+            self.factors, self.loadings, self.pool.losses, self.horizon, self.factor_times(times), self.resolution
+        )
 
     def _moved(self, pool: Pool, factors: Factors) -> "SurvivalPricer":
         loadings = LoadingProblem(pool, self.horizon).solve(factors, near=self.loadings)

@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import asdict, replace
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from tranchery.models.calibration import Bounds, Problem
 from tranchery.models.conditional_survival.factors import PARAMETER_NAMES, Factors
 from tranchery.models.conditional_survival.loadings import LoadingProblem
 from tranchery.models.conditional_survival.pricer import SurvivalPricer
+from tranchery.models.conditional_survival.states import Resolution
 from tranchery.models.fit import Parameter, WarmStart
 from tranchery.numerics.arrays import FloatArray
 from tranchery.numerics.lattice import LossLattice
@@ -18,8 +19,6 @@ from tranchery.numerics.least_squares import Search
 
 LOADING_NAMES = ("polya_severity", "cir1_loading", "cir2_loading")
 
-_CIR_RANGES = ((1e-3, 5.0), (0.05, 20.0), (1e-3, 20.0))
-_RANGES = ((1e-4, 0.2), (0.1, 50.0), *_CIR_RANGES, *_CIR_RANGES)
 _STARTS = (
     (0.015, 2.6, 0.13, 1.3, 1.1, 0.01, 7.0, 0.1),
     (0.004, 2.0, 0.1, 0.5, 0.1, 0.5, 2.0, 0.1),
@@ -28,23 +27,35 @@ _STARTS = (
 _AGREED = 5e-4
 _TOO_ROUGH = 0.05
 _CORRECTIONS = 4
+_ROUGHEST = Resolution(cir_nodes=8)
+
+
+def parameter_bounds(least_mean_reversion: float) -> list[Bounds]:
+    bounds = [Bounds("polya_rate", 1e-4, 0.2, log=True), Bounds("polya_shape", 0.1, 50.0, log=True)]
+    for cir in ("cir1", "cir2"):
+        bounds += [
+            Bounds(f"{cir}_mean_reversion", least_mean_reversion, 2.0),
+            Bounds(f"{cir}_volatility", 0.05, 50.0, log=True),
+            Bounds(f"{cir}_initial", 1e-4, 100.0, log=True),
+        ]
+    return bounds
 
 
 class SurvivalProblem(Problem):
     """The search prices on a few dates at the coarsest resolution, and adds that pricer's last measured error."""
 
-    bounds = tuple(Bounds(name, *ends, log=True) for name, ends in zip(PARAMETER_NAMES, _RANGES, strict=True))
     cold_search = Search(difference_step=1e-4, tolerance=1e-3, iterations=40, scouting_iterations=10)
     warm_search = Search(difference_step=1e-4, tolerance=3e-3, iterations=15)
 
-    def __init__(self, market: IndexMarket, horizon: float, resolution: int, tolerance: float) -> None:
+    def __init__(self, market: IndexMarket, bounds: Sequence[Bounds], horizon: float, tolerance: float) -> None:
+        self.bounds = bounds
         self._pool, self._quotes, self._book = market.pool, market.tranche_quotes, market.book()
-        self._horizon, self._resolution, self._tolerance = horizon, resolution, tolerance
+        self._horizon, self._tolerance = horizon, tolerance
         self._loadings = LoadingProblem(market.pool, horizon)
         self._lattice = LossLattice.of(market.pool.losses, finest=2)
         maturities = sorted({quote.tranche.schedule.maturity for quote in self._quotes})
         self._dates, self._interpolation = _few_dates(maturities, self._book.times)
-        self._search_resolution = 0
+        self._search_resolution = _ROUGHEST
         self._expected_loss = market.pool.expected_loss(self._book.times)
         self._scales = np.array([quote.scale for quote in self._quotes])
         self._correction, self._corrections = np.zeros(len(self._quotes)), 0
@@ -70,7 +81,8 @@ class SurvivalProblem(Problem):
 
     def describe(self, values: FloatArray) -> tuple[list[Parameter], list[str]]:
         pricer, gap = self._checked(values)
-        parameters = [Parameter("horizon", self._horizon), Parameter("resolution", float(pricer.resolution))]
+        parameters = [Parameter("horizon", self._horizon)]
+        parameters += [Parameter(name, float(count)) for name, count in asdict(pricer.resolution).items()]
         for member, row in zip(self._pool.names, pricer.loadings.tolist(), strict=True):
             parameters += [
                 Parameter(name, value, member=member) for name, value in zip(LOADING_NAMES, row, strict=True)
@@ -85,7 +97,7 @@ class SurvivalProblem(Problem):
 
     def _pricer(self, values: FloatArray) -> SurvivalPricer:
         factors = Factors.of(dict(zip(PARAMETER_NAMES, values, strict=True)))
-        return SurvivalPricer(self._pool, factors, self._loadings.solve(factors), self._horizon, self._resolution)
+        return SurvivalPricer(self._pool, factors, self._loadings.solve(factors), self._horizon, Resolution())
 
     def _checked(self, values: FloatArray) -> tuple[SurvivalPricer, float]:
         if self._last_checked is None or self._last_checked[0] != values.tobytes():
@@ -105,8 +117,8 @@ class SurvivalProblem(Problem):
         error = full - self._rough_quotes(pricer)
         if np.max(np.abs(error - self._correction) / self._scales) <= _AGREED:
             return False
-        if self._search_resolution == 0 and np.max(np.abs(error) / self._scales) > _TOO_ROUGH:
-            self._search_resolution, self._dates = 1, self._book.times
+        if self._search_resolution is _ROUGHEST and np.max(np.abs(error) / self._scales) > _TOO_ROUGH:
+            self._search_resolution, self._dates = replace(pricer.resolution), self._book.times
             self._interpolation = np.eye(len(self._dates))
             error = full - self._rough_quotes(pricer)
         self._correction = error
