@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from tests.markets import STRIKES, random_pool, textbook_market, textbook_quote
-from tranchery.market.index_basis import name_legs
+from tranchery.market.index_basis import intrinsic_spread, name_legs
 from tranchery.market.tranche import Tranche
 from tranchery.models.correlation import BaseCorrelation
 from tranchery.models.fit import Parameter
@@ -23,7 +23,7 @@ def upfronts(model, market, pool, points=POINTS):
 
 
 def cds_values(market, pool):
-    """Each name's CDS, struck at its par spread in `market`."""
+    """Each name's CDS legs, in `market` and on another pool."""
     schedule = QUOTES[0].tranche.schedule
     before, after = (
         name_legs(p.default_probabilities(schedule.times), p.recoveries, schedule.leg_weights(market.discount))
@@ -50,9 +50,11 @@ def test_name_deltas_agree_with_bumping(case):
         values, hedges = [], []
         for move in (-1e-3, 1e-3):
             pool = market.pool.scaled(1 + move * (np.arange(40) == name))
-            before, after = cds_values(market, pool)
+            _before, after = cds_values(market, pool)
             values.append(upfronts(model, market, pool))
-            hedges.append(after.upfront(before.par_spread)[name])
+            hedges.append(
+                after.upfront(intrinsic_spread(market.pool, QUOTES[0].tranche.schedule, market.discount))[name]
+            )
         bumped = (values[1] - values[0]) / (hedges[1] - hedges[0])
         assert deltas["name"][:, name] == pytest.approx(bumped, rel=5e-3, abs=1e-6)
 

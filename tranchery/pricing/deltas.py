@@ -19,7 +19,7 @@ _SHIFT = 1e-3
 class Deltas:
     """One kind of figure for one tranche: a single value, or one for each of `names`.
 
-    - `index`, `name`, `idiosyncratic`: the notional of index or CDS, struck at par, whose value moves as much.
+    - `index`, `name`, `idiosyncratic`: the notional of index or CDS whose value moves as much.
     - `jump_to_default`: the change in value, payout included, if the name defaults today.
     - `parameter`: the slope of the value in the parameter named.
     """
@@ -28,6 +28,10 @@ class Deltas:
     kind: str
     names: tuple[str | None, ...]
     values: FloatArray
+
+    @property
+    def by_member(self) -> bool:
+        return self.kind not in ("index", "parameter")
 
 
 def tranche_deltas(pricer: Pricer, market: IndexMarket, quotes: Sequence[Quote], by_name: bool = True) -> list[Deltas]:
@@ -64,7 +68,7 @@ def _market_deltas(pricer: Pricer, market: IndexMarket, quotes: Sequence[Quote])
 
 
 def name_deltas(pricer: Pricer, market: IndexMarket, quotes: Sequence[Quote]) -> list[Deltas]:
-    """Every name's deltas in one pass. Each hedge is a CDS on the tranche's own dates."""
+    """Every name's deltas in one pass. Each hedge is that name's slice of the index: a CDS on its dates and par spread."""
     pool, book = market.pool, market.book([quote.tranche for quote in quotes])
     coupons = np.array([quote.running for quote in quotes])
     found = []
@@ -86,7 +90,8 @@ def _cds_moves(market: IndexMarket, book: TrancheBook, moves: FloatArray) -> Flo
     pool, by_schedule = market.pool, {}
     for schedule in dict.fromkeys(tranche.schedule for tranche in book.tranches):
         weights, defaults = schedule.leg_weights(market.discount), pool.default_probabilities(schedule.times)
-        par = name_legs(defaults, pool.recoveries, weights).par_spread
+        legs = name_legs(defaults, pool.recoveries, weights)
+        par = pool.weights @ legs.protection / (pool.weights @ legs.annuity)
         moved = moves[:, np.searchsorted(book.times, schedule.times)]
         by_schedule[schedule] = (1 - pool.recoveries) * (moved @ weights.protection) + par * (moved @ weights.annuity)
     return np.column_stack([by_schedule[tranche.schedule] for tranche in book.tranches])
