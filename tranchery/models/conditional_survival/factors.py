@@ -15,7 +15,9 @@ STEP = 1 / 32
 #: Kappa times theta. Scaling a CIR process only rescales its loadings, so one of its parameters must be fixed. The
 #: paper fixes theta, which has no meaning once kappa is zero or less.
 DRIFT = 0.01
-LEAST_MEAN_REVERSION = -1.5
+LEAST_MEAN_REVERSION = -2.0
+#: A factor with negative kappa may grow by this many e-foldings up to the horizon.
+LARGEST_GROWTH = 15.0
 
 PARAMETER_NAMES = (
     "polya_rate",
@@ -136,9 +138,9 @@ class Factors:
     @classmethod
     def of(cls, values: Mapping[str, float]) -> Self:
         for name in PARAMETER_NAMES:
-            least = LEAST_MEAN_REVERSION - 1 if name.endswith("mean_reversion") else 0.0
+            least = -np.inf if name.endswith("mean_reversion") else 0.0
             if not least < values.get(name, np.nan) < np.inf:
-                raise ValueError(f"conditional_survival needs a value above {least:g} for {name}")
+                raise ValueError(f"conditional_survival needs a {'finite' if least else 'positive'} value for {name}")
         ordered = [float(values[name]) for name in PARAMETER_NAMES]
         return cls(PolyaFactor(*ordered[:2]), (CirFactor(*ordered[2:5]), CirFactor(*ordered[5:])))
 
@@ -152,5 +154,6 @@ class Factors:
         return self.polya, *self.cirs
 
     def exponents(self, loadings: FloatArray, times: FloatArray) -> FloatArray:
-        """The cumulative hazard that each factor explains, as [3, names, times]."""
-        return np.array([factor.exponent(column, times) for factor, column in zip(self.each, loadings.T, strict=True)])
+        """The cumulative hazard that each factor explains, as [3, names, times]. `times` may have a row for each."""
+        rows = zip(self.each, loadings.T, np.broadcast_to(times, (3, times.shape[-1])), strict=True)
+        return np.array([factor.exponent(column, clock) for factor, column, clock in rows])

@@ -16,6 +16,7 @@ _LARGEST_LOADING = 1e4
 _NO_HAZARD = 1e-12
 # The part of each period's hazard held back to cover the tables' interpolation error.
 _MARGIN = 1e-4
+_LEAST_ELASTICITY = 0.2
 
 
 def coupon_dates(horizon: float) -> FloatArray:
@@ -47,11 +48,11 @@ class LoadingProblem:
         # The share at which each factor alone would fill its tightest period, were its curves straight.
         alone = (self._budgets[:, None, :] / np.maximum(slopes[:, 0], 1e-9)).min(axis=2)
         if near is None:
-            shares, barrier = np.minimum(0.2 * alone, 0.5 * largest), 0.05
+            start, barrier = np.minimum(0.2 * alone, 0.5 * largest), 0.05
         else:
             earlier = factors.exponents(near[self._names[self._examples]], np.array([self._horizon]))[:, :, 0].T
-            shares, barrier = np.minimum(np.maximum(earlier, 1e-5 * alone), (1 - 1e-5) * largest), 1e-5
-        shares = maximise_shares(knots, uses, slopes, self._budgets, shares, barrier)
+            start, barrier = np.minimum(np.maximum(earlier, 1e-5 * alone), (1 - 1e-5) * largest), 1e-5
+        shares = maximise_shares(knots, uses, slopes, self._budgets, start, barrier)
         loadings = np.zeros((len(self.independent), 3))
         for j, grid in enumerate(grids):
             found = _hermite(knots[j], grid, per_share[j], shares[:, j])
@@ -71,7 +72,27 @@ def _tabulate(factor: PolyaFactor | CirFactor, horizon: float) -> tuple[FloatArr
     uses = (below + above) / 2
     uses[0] = 0.0
     rise = (above - below).sum(axis=1)
-    return grid, uses.sum(axis=1), uses, (above - below) / rise[:, None], (upper - lower) / rise
+    shares, slopes = uses.sum(axis=1), (above - below) / rise[:, None]
+    if isinstance(factor, CirFactor) and factor.mean_reversion < 0:
+        strength = min(-factor.mean_reversion * horizon / 2, 1.0)
+        uses[1:], slopes[1:] = _kept_rising(shares[1:], uses[1:], slopes[1:], strength)
+    return grid, shares, uses, slopes, (upper - lower) / rise
+
+
+def _kept_rising(
+    shares: FloatArray, uses: FloatArray, slopes: FloatArray, strength: float
+) -> tuple[FloatArray, FloatArray]:
+    """Overstate a growing factor's use of each period, so that it rises at least as a small power of the share.
+
+    The true use levels off, and loadings would then leap whenever a name's hazard crossed that level.
+    """
+    uses = np.maximum(uses, 1e-12 * shares[:, None])
+    elasticity = slopes * shares[:, None] / uses
+    short = np.maximum(2 * _LEAST_ELASTICITY - elasticity, 0.0)
+    added = strength * np.where(elasticity > 0, short**2 / (4 * _LEAST_ELASTICITY), _LEAST_ELASTICITY - elasticity)
+    steps = (added[1:] + added[:-1]) / 2 * np.diff(np.log(shares))[:, None]
+    charged = uses * np.exp(np.minimum(np.cumsum(np.vstack([np.zeros_like(added[:1]), steps]), axis=0), 100.0))
+    return charged, charged * (elasticity + added) / shares[:, None]
 
 
 def _cir_grid(cir: CirFactor, horizon: float) -> FloatArray:

@@ -7,11 +7,19 @@ import numpy as np
 from pydantic import Field
 
 from tranchery.market.index_market import IndexMarket
+from tranchery.market.tranche import Quote
 from tranchery.models.calibration import LeastSquaresModel
-from tranchery.models.conditional_survival.factors import LEAST_MEAN_REVERSION, Factors
+from tranchery.models.conditional_survival.factors import (
+    DRIFT,
+    LARGEST_GROWTH,
+    LEAST_MEAN_REVERSION,
+    PARAMETER_NAMES,
+    Factors,
+)
 from tranchery.models.conditional_survival.loadings import LoadingProblem
 from tranchery.models.conditional_survival.pricer import SurvivalPricer
 from tranchery.models.conditional_survival.problem import LOADING_NAMES, SurvivalProblem, parameter_bounds
+from tranchery.models.conditional_survival.simulation import SimulatedQuotes, simulate_quotes
 from tranchery.models.conditional_survival.states import NODE_COUNTS, Resolution
 from tranchery.models.fit import Parameter, member_values, model_values
 
@@ -29,8 +37,9 @@ class ConditionalSurvival(LeastSquaresModel):
     quadrature_tolerance: float = Field(5e-4, gt=0, le=0.1)
 
     def problem(self, market: IndexMarket) -> SurvivalProblem:
-        bounds = parameter_bounds(self.least_mean_reversion)
-        return SurvivalProblem(market, bounds, self._horizon(market), self.quadrature_tolerance)
+        horizon = self._horizon(market)
+        bounds = parameter_bounds(max(self.least_mean_reversion, -LARGEST_GROWTH / horizon))
+        return SurvivalProblem(market, bounds, horizon, self.quadrature_tolerance)
 
     def pricer(self, market: IndexMarket, parameters: Sequence[Parameter]) -> SurvivalPricer:
         pool, values = market.pool, model_values(parameters)
@@ -38,6 +47,8 @@ class ConditionalSurvival(LeastSquaresModel):
         horizon = values["horizon"] if "horizon" in values else self._horizon(market)
         if not 0 < horizon <= 50:
             raise ValueError(f"conditional_survival needs a horizon above 0 and up to 50 years, not {horizon:g}")
+        if min(cir.mean_reversion for cir in factors.cirs) * horizon < -1.5 * LARGEST_GROWTH:
+            raise ValueError(f"a mean reversion this negative explodes before the horizon of {horizon:.3g} years")
         nodes = {name: values[name] for name in NODE_COUNTS if name in values}
         for name, count in nodes.items():
             if count not in NODE_COUNTS[name]:
@@ -55,9 +66,38 @@ class ConditionalSurvival(LeastSquaresModel):
         is_stored_fit = len(nodes) == len(NODE_COUNTS) and not missing.any()
         return pricer if is_stored_fit else pricer.checked(self.quadrature_tolerance)[0]
 
+    def simulate(
+        self,
+        market: IndexMarket,
+        parameters: Sequence[Parameter],
+        quotes: Sequence[Quote] | None = None,
+        paths: int = 50_000,
+        seed: int = 0,
+        control_variates: bool = True,
+    ) -> SimulatedQuotes:
+        """Price quotes, by default the market's, by the paper's exact simulation."""
+        quotes = market.tranche_quotes if quotes is None else quotes
+        if not quotes:
+            raise ValueError("there are no tranche quotes to simulate")
+        book = market.book([quote.tranche for quote in quotes])
+        return simulate_quotes(self.pricer(market, parameters), book, quotes, paths, seed, control_variates)
+
     def _horizon(self, market: IndexMarket) -> float:
         maturities = [quote.tranche.schedule.maturity for quote in market.tranche_quotes]
         horizon = max([self.least_horizon_years, *maturities])
         if horizon == 0:
             raise ValueError("conditional_survival needs tranche quotes, a horizon parameter or least_horizon_years")
         return horizon
+
+
+def paper_parameters(
+    alpha: float, beta: float, first: Sequence[float], second: Sequence[float], theta: float = 0.1
+) -> list[Parameter]:
+    """The same model as stored, from section 4.2's symbols: (kappa, sigma, lambda(0)) for each CIR factor."""
+    values = [alpha * beta, alpha]
+    for kappa, sigma, initial in (first, second):
+        if not kappa * theta > 0:
+            raise ValueError("the paper's kappa and theta are positive")
+        scale = DRIFT / (kappa * theta)
+        values += [kappa, sigma * scale**0.5, initial * scale]
+    return [Parameter(name, float(value)) for name, value in zip(PARAMETER_NAMES, values, strict=True)]

@@ -27,7 +27,7 @@ class SurvivalPricer(Pricer):
     horizon: float
     resolution: Resolution
 
-    risk_parameters = ("polya_rate", "cir1_volatility", "cir2_volatility")
+    risk_parameters = ("log_polya_rate", "cir1_volatility", "cir2_volatility")
 
     def base_losses(self, times: FloatArray, strikes: FloatArray) -> FloatArray:
         return self.losses_on(self.pool.lattice, times, strikes)
@@ -75,8 +75,12 @@ class SurvivalPricer(Pricer):
         return self._moved(self.pool.scaled(factor), self.factors)
 
     def shifted(self, parameter: str, amount: float) -> "SurvivalPricer":
+        """The Polya rate moves in its logarithm, since it can be smaller than any usual bump."""
         values = self.factors.values
-        values[parameter] += amount
+        if parameter == "log_polya_rate":
+            values["polya_rate"] *= float(np.exp(amount))
+        else:
+            values[parameter] += amount
         return self._moved(self.pool, Factors.of(values))
 
     def checked(self, tolerance: float) -> tuple["SurvivalPricer", float]:
@@ -105,19 +109,27 @@ class SurvivalPricer(Pricer):
         return replace(self, resolution=resolution), error
 
     def factor_times(self, times: FloatArray) -> FloatArray:
-        """The factors' own clock, which is the calendar up to the horizon.
+        """Each factor's own clock, as [3, times]. Up to the horizon it is the calendar.
 
-        Beyond it nothing constrains the loadings, so it slows whenever the factors would outrun the pool's hazard.
+        Nothing constrains the loadings beyond it, and the factors could outrun the pool's hazard. So that hazard is
+        shared among them as in their last quarter, and a clock slows whenever its factor would take more.
         """
-        if not (times > self.horizon).any():
-            return times
+        clocks = np.tile(times, (3, 1))
+        beyond = times > self.horizon
+        if not beyond.any():
+            return clocks
         dates = self.horizon + np.arange(np.ceil(4 * (times.max() - self.horizon)) + 1) / 4
-        explained = self.pool.losses @ self.factors.exponents(self.loadings, dates).sum(axis=0)
-        clock = [self.horizon]
-        for budget in np.diff(self.pool.losses @ self.pool.cumulative_hazards(dates)):
-            affordable = np.interp(np.interp(clock[-1], dates, explained) + budget, explained, dates)
-            clock.append(min(clock[-1] + 0.25, float(affordable)))
-        return np.where(times > self.horizon, np.interp(times, dates, clock), times)
+        budgets = np.diff(self.pool.losses @ self.pool.cumulative_hazards(dates))
+        grid = np.append(max(self.horizon - 0.25, 0.0), dates)
+        explained = self.pool.losses @ self.factors.exponents(self.loadings, grid)
+        last = explained[:, 1] - explained[:, 0]
+        for row, curve, share in zip(clocks, explained[:, 1:], last / max(last.sum(), 1e-300), strict=True):
+            clock = [self.horizon]
+            for budget in share * budgets:
+                affordable = np.interp(np.interp(clock[-1], dates, curve) + budget, curve, dates)
+                clock.append(float(np.clip(affordable, clock[-1], clock[-1] + 0.25)))
+            row[beyond] = np.interp(times[beyond], dates, clock)
+        return clocks
 
     def _states(self, times: FloatArray) -> States:
         return States(

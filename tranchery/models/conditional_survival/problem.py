@@ -19,13 +19,19 @@ from tranchery.numerics.least_squares import Search
 
 LOADING_NAMES = ("polya_severity", "cir1_loading", "cir2_loading")
 
+# In the order of PARAMETER_NAMES. The first CIR factor drives mezzanine losses, for curves from flat to steep.
 _STARTS = (
-    (0.015, 2.6, 0.13, 1.3, 1.1, 0.01, 7.0, 0.1),
-    (0.004, 2.0, 0.1, 0.5, 0.1, 0.5, 2.0, 0.1),
+    (0.015, 3.0, 0.1, 1.2, 0.9, 0.5, 0.1, 0.05),
+    (0.004, 3.0, 0.1, 8.0, 10.0, 0.6, 0.3, 30.0),
+    (0.004, 3.0, -0.5, 3.0, 0.5, 0.6, 15.0, 10.0),
+    (0.004, 3.0, -1.0, 3.0, 0.7, -1.7, 0.1, 10.0),
+    (0.0025, 3.0, -1.0, 1.1, 0.02, 0.3, 1.0, 0.07),
+    (0.0025, 3.0, -1.45, 1.4, 0.005, 0.1, 1.0, 0.09),
+    (0.02, 1.0, -0.2, 0.4, 0.02, 0.1, 10.0, 0.1),
 )
-# Errors of the search's pricer, relative to each quote's scale: one that needs no further fit, and one too large to correct.
-_AGREED = 5e-4
-_TOO_ROUGH = 0.05
+# Errors of the search's pricer, relative to each quote's scale. One that is tiny, or a small share of the fit's RMSE,
+# needs no further search. One that is large is not corrected: the search takes the full pricer.
+_AGREED, _AGREED_SHARE, _TOO_ROUGH = 5e-4, 0.03, 0.05
 _CORRECTIONS = 4
 _ROUGHEST = Resolution(cir_nodes=8)
 
@@ -36,7 +42,7 @@ def parameter_bounds(least_mean_reversion: float) -> list[Bounds]:
         bounds += [
             Bounds(f"{cir}_mean_reversion", least_mean_reversion, 2.0),
             Bounds(f"{cir}_volatility", 0.05, 50.0, log=True),
-            Bounds(f"{cir}_initial", 1e-4, 100.0, log=True),
+            Bounds(f"{cir}_initial", 2e-3, 100.0, log=True),
         ]
     return bounds
 
@@ -44,7 +50,7 @@ def parameter_bounds(least_mean_reversion: float) -> list[Bounds]:
 class SurvivalProblem(Problem):
     """The search prices on a few dates at the coarsest resolution, and adds that pricer's last measured error."""
 
-    cold_search = Search(difference_step=1e-4, tolerance=1e-3, iterations=40, scouting_iterations=10)
+    cold_search = Search(difference_step=1e-4, tolerance=1e-3, iterations=40, scouting_iterations=8, finalists=3)
     warm_search = Search(difference_step=1e-4, tolerance=3e-3, iterations=15)
 
     def __init__(self, market: IndexMarket, bounds: Sequence[Bounds], horizon: float, tolerance: float) -> None:
@@ -57,6 +63,7 @@ class SurvivalProblem(Problem):
         self._dates, self._interpolation = _few_dates(maturities, self._book.times)
         self._search_resolution = _ROUGHEST
         self._expected_loss = market.pool.expected_loss(self._book.times)
+        self._market_values = np.array([quote.value for quote in self._quotes])
         self._scales = np.array([quote.scale for quote in self._quotes])
         self._correction, self._corrections = np.zeros(len(self._quotes)), 0
         self._last_checked: tuple[bytes, SurvivalPricer, float] | None = None
@@ -115,7 +122,8 @@ class SurvivalProblem(Problem):
         """Measure the search's error against this pricer, and adopt it unless it is the one in use."""
         full = self._book.legs(pricer.base_losses(self._book.times, self._book.strikes)).quoted_as(self._quotes)
         error = full - self._rough_quotes(pricer)
-        if np.max(np.abs(error - self._correction) / self._scales) <= _AGREED:
+        misfit = np.sqrt(np.mean(((full - self._market_values) / self._scales) ** 2))
+        if np.max(np.abs(error - self._correction) / self._scales) <= max(_AGREED, _AGREED_SHARE * misfit):
             return False
         if self._search_resolution is _ROUGHEST and np.max(np.abs(error) / self._scales) > _TOO_ROUGH:
             self._search_resolution, self._dates = replace(pricer.resolution), self._book.times

@@ -66,12 +66,12 @@ class States:
         loadings: FloatArray,
         shares: FloatArray,
         horizon: float,
-        times: FloatArray,
+        clocks: FloatArray,
         resolution: Resolution,
     ) -> None:
-        """The loadings, weighed by the names' `shares`, set each factor's range."""
-        rules = [_polya_rule(factors.polya, loadings[:, 0], shares, times, resolution)]
-        for cir, column in zip(factors.cirs, loadings.T[1:], strict=True):
+        """`clocks` are each factor's times. The loadings, weighed by the names' `shares`, set each factor's range."""
+        rules = [_polya_rule(factors.polya, loadings[:, 0], shares, clocks[0], resolution)]
+        for cir, column, times in zip(factors.cirs, loadings.T[1:], clocks[1:], strict=True):
             rules.append(_cir_rule(cir, column, shares, horizon, times, resolution))
         self._blocks = resolution.blocks
         # exp(-a_j M_j) at each node, as [names, times, nodes]. The floor keeps products clear of slow denormals.
@@ -79,12 +79,12 @@ class States:
             np.exp(np.maximum(-rates[:, None, None] * nodes, -200.0))
             for rates, (nodes, _) in zip(loading_rates(loadings).T, rules, strict=True)
         ]
-        products, escapes = [], np.zeros((len(loadings), len(times)))
+        products, escapes = [], np.zeros((len(loadings), clocks.shape[1]))
         for first_count, last_count, first, last in self._blocks:
             parts = slice(first_count, last_count), slice(first, last), slice(first, last)
             a, b, c = weights = [rule[1][:, part] for rule, part in zip(rules, parts, strict=True)]
             product = a[:, :, None, None] * b[:, None, :, None] * c[:, None, None, :]
-            products.append(product.reshape(len(times), a.shape[1] * b.shape[1] ** 2))
+            products.append(product.reshape(len(a), a.shape[1] * b.shape[1] ** 2))
             means = zip(self._spared, parts, weights, strict=True)
             escapes += np.prod([np.einsum("ntk,tk->nt", spared[..., part], w) for spared, part, w in means], axis=0)
         #: [times, states]
