@@ -7,6 +7,8 @@ from enum import StrEnum
 from functools import cache
 
 ONE_DAY = timedelta(days=1)
+# From this date overnight-index swaps, and not LIBOR swaps, are taken as the standard discount curve.
+OIS_STANDARD_FROM = date(2022, 4, 4)
 _SEMIANNUAL_ROLL_BEGAN = date(2015, 12, 20)
 _TENOR = re.compile(r"(\d+)([DWMY])")
 

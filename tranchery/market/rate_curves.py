@@ -18,8 +18,6 @@ from tranchery.market.curves import DiscountCurve, time_in_segments
 from tranchery.numerics.arrays import FloatArray
 
 _SPOT_DAYS = 2
-# From this date the ISDA standard curves of all four currencies are built from overnight-index swaps.
-_OIS_STANDARD_FROM = date(2022, 4, 4)
 
 
 class Instrument(StrEnum):
@@ -64,7 +62,7 @@ _CURRENCIES = {
 def choose_quotes(as_of: date, quotes: Sequence[RateQuote]) -> list[RateQuote]:
     """One consistent family, shortest first: zero rates if any, else OIS or swaps with deposits before them."""
     family = {kind: [quote for quote in quotes if quote.instrument == kind] for kind in Instrument}
-    use_ois = family[Instrument.OIS] and (as_of >= _OIS_STANDARD_FROM or not family[Instrument.SWAP])
+    use_ois = family[Instrument.OIS] and (as_of >= dates.OIS_STANDARD_FROM or not family[Instrument.SWAP])
     chosen = family[Instrument.ZERO] or family[Instrument.OIS if use_ois else Instrument.SWAP]
     if not family[Instrument.ZERO]:
         first = min((dates.tenor_years(quote.tenor) for quote in chosen), default=np.inf)

@@ -33,6 +33,11 @@ class Parameter:
     root: int | None = None
     on_bound: bool = False
 
+    @property
+    def label(self) -> str:
+        strike = "" if self.detach is None else f"{100 * self.detach:g}%"
+        return " ".join(filter(None, [self.name, self.tenor, strike, self.member]))
+
     @classmethod
     def implied_by(cls, quote: Quote, name: str, roots: Iterable[float]) -> list[Self]:
         """Every solution of one quote."""

@@ -76,6 +76,10 @@ class Model(BaseModel, ABC):
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
     name: ClassVar[str]
+    #: Stored parameters that describe the numerics or the inputs, so that a jump in them is no news.
+    bookkeeping: ClassVar[tuple[str, ...]] = ()
+    #: For charts. A parameter that is not listed is a pure number.
+    units: ClassVar[dict[str, str]] = {}
 
     poor_fit_rmse: float = Field(0.15, gt=0)
     time_limit_seconds: float = Field(600, gt=0)

@@ -27,6 +27,8 @@ class Recovery(StrEnum):
 class ImpliedCorrelation(Model):
     """Base correlations for every quoted tenor, and each tranche's compound correlations."""
 
+    units: ClassVar[dict[str, str]] = {_BASE: "fraction"}
+
     interpolation: Interpolation = Interpolation.LINEAR_CORRELATION
     compound_correlations: bool = True
 

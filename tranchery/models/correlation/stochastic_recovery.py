@@ -50,7 +50,7 @@ class StochasticRecoveryCopula(FixedRecoveryCopula):
         outcomes = chances[self._owners] * self._shares(sizes)
         excess = np.repeat(self._steps[:, None].astype(float), len(nodes.date), axis=1)
         in_doubt = np.ascontiguousarray(outcomes[:, nodes.in_doubt])
-        rooms = strike / self._unit - np.arange(np.ceil(strike / self._unit))
+        rooms = strike / self._unit - np.arange(np.ceil(strike / self._unit), dtype=np.float64)
         excess[:, nodes.in_doubt] -= room_gradient(self._first, self._steps, in_doubt, rooms)
 
         def by_name(per_outcome: FloatArray) -> FloatArray:

@@ -1,0 +1,1 @@
+"""Files to typed rows. `reader.read_file` is the way in."""

@@ -1,0 +1,139 @@
+"""Give a draft's text its types. What could be read in two ways is refused, with the option that settles it."""
+
+from collections import Counter
+from collections.abc import Callable, Iterable
+from statistics import median
+
+import numpy as np
+
+from tranchery.feeds import dates, numbers
+from tranchery.feeds.cells import Cells
+from tranchery.feeds.sheet import Sheet
+from tranchery.feeds.table import Draft, Table
+from tranchery.findings import Severity
+from tranchery.kinds import FORMS, Form
+from tranchery.settings import ReadOptions
+
+Parser = Callable[[str], str | None]
+
+_OPTIONS = {"date": "as_of", "index": "index", "currency": "currency", "tenor": "tenor", "instrument": "instrument"}
+_NOUNS = {Form.DATE: "a date", Form.TENOR: "a tenor such as 5Y"}
+_INSTRUMENTS = {
+    "m": "deposit",
+    "mm": "deposit",
+    "depo": "deposit",
+    "cash": "deposit",
+    "s": "swap",
+    "irs": "swap",
+    "o": "ois",
+}
+
+
+class Converter:
+    """Types the columns of one sheet, which share one decimal mark and one order of day and month."""
+
+    def __init__(self, sheet: Sheet, options: ReadOptions, lines: np.ndarray, columns: Iterable[tuple[Form, Cells]]):
+        self.sheet, self.options, self.lines = sheet, options, lines
+        columns = list(columns)
+        self._votes = {cells: numbers.decimal_marks(cells.texts) for form, cells in columns if form.is_number}
+        self._dated = [cells for form, cells in columns if form is Form.DATE]
+        self.faults = Cells.constant("", len(lines)).strings()
+        for line, cause in sheet.faults().items():
+            self.faults[np.searchsorted(lines, line) : np.searchsorted(lines, line, "right")] = f"the row {cause}"
+
+    def convert(self, name: str, form: Form, cells: Cells, given: str | None) -> Cells:
+        """`given` is the unit of bare figures. Unreadable cells become blank, and their rows get a fault."""
+        if form in (Form.TEXT, Form.CODE):
+            return cells.map(lambda text: _tidy(name, form, text))
+        parser: Parser = dates.parse_tenor
+        if form is Form.DATE:
+            parser = self._date_parser()
+        elif form.is_number:
+            parser = self.number_parser(cells, given, form.unit)
+        parsed = ["" if numbers.is_missing(text) else parser(text) for text in cells.texts]
+        for row in np.nonzero(np.array([text is None for text in parsed], bool)[cells.codes])[0]:
+            self.faults[row] = self.faults[row] or f"{name} {cells[row][:40]!r} is not {_NOUNS.get(form, 'a number')}"
+        return cells.renamed(text or "" for text in parsed)
+
+    def number_parser(self, cells: Cells, given: str | None, wanted: str | None) -> Parser:
+        own = self._votes[cells]
+        votes = own if own["."] or own[","] else sum(self._votes.values(), Counter[str]())
+        mark = "," if votes[","] > votes["."] else "."
+        doubtful = own["?,"] + own["?."] > 0 and not self.options.decimal
+        if self.options.decimal:
+            mark = "," if self.options.decimal == "comma" else "."
+        elif doubtful and (votes["."] > 0) == (votes[","] > 0):
+            usual = not votes["."] and not own["?,"] and self.sheet.grid.delimiter != ";"
+            if not usual:
+                row = int(cells.where(numbers.could_go_either_way).argmax())
+                cause = f"{cells[row]} could hold a decimal mark or a thousands separator. Say --decimal point or comma"
+                raise self.sheet.refusal(cause, self.lines[row])
+        return lambda text: numbers.parse_number(text, mark, given, wanted)
+
+    def _date_parser(self) -> Parser:
+        readings = {text: dates.readings(text) for cells in self._dated for text in cells.texts}
+        order: str | None = self.options.date_order
+        if order is None:
+            fits = [o for o in dates.ORDERS if all(o in found for found in readings.values() if found)] or dates.ORDERS
+            for text, found in readings.items():
+                if len(meanings := {found.get(o) for o in fits}) > 1:
+                    cells = next(cells for cells in self._dated if text in cells.texts)
+                    could = " or ".join(sorted(filter(None, meanings)))
+                    cause = f"could be {could}" if None not in meanings else "and other dates are in different orders"
+                    remedy = f"Say which comes first, day or month, with --date-order {' or '.join(fits)}"
+                    raise self.sheet.refusal(f"{text} {cause}. {remedy}", self.lines[cells.where(text.__eq__).argmax()])
+            order = fits[0]
+        return lambda text: readings[text].get(order)
+
+    def unit_of(self, name: str, cells: Cells) -> str:
+        """The unit of a column whose heading states none: from --unit, or from sizes that only one unit explains."""
+        parser = self.number_parser(cells, None, None)
+        bare = [float(n) for text in cells.texts if not numbers.stated_unit(text) and (n := parser(text)) is not None]
+        if not bare:
+            return FORMS[name].value
+        typical = median(map(abs, bare))
+        evident = (
+            "bp" if typical >= 25 else "percent" if name == "rate_pct" and min(bare) > 0.5 and max(bare) < 15 else None
+        )
+        what = f"{'rates' if name == 'rate_pct' else 'spreads'} of about {typical:.4g}"
+        if self.options.unit:
+            if evident and evident != self.options.unit:
+                self.sheet.note(
+                    "unit", f"{what} look like {evident}, but were read as {self.options.unit}", Severity.WARNING
+                )
+            return self.options.unit
+        if evident is None:
+            raise self.sheet.refusal(f"{what} could be in more than one unit. Say --unit bp, percent or fraction")
+        self.sheet.note("unit", f"{what} were read as {evident}, the only plausible unit; --unit overrides this")
+        return evident
+
+
+def _tidy(name: str, form: Form, text: str) -> str:
+    text = " ".join(text.split())
+    if text.upper().startswith("#N/A"):
+        return ""
+    # Exports guard such text from spreadsheets with an apostrophe.
+    if text.startswith(("'=", "'+", "'-", "'@")):
+        text = text[1:]
+    if name == "instrument":
+        return _INSTRUMENTS.get(text.lower(), text.lower())
+    return text.upper() if form is Form.CODE else text
+
+
+def to_table(sheet: Sheet, draft: Draft, options: ReadOptions) -> Table:
+    """A table with every column of the kind. Those that the file lacks come from the options."""
+    kind, rows = draft.kind, len(draft.lines)
+    raw = {name: draft.columns.get(name, Cells.constant("", rows)) for name in kind.columns}
+    lacking = [name for name in kind.required if name in _OPTIONS and name not in draft.columns]
+    if needed := [name for name in lacking if getattr(options, _OPTIONS[name]) is None]:
+        flags = " and ".join(f"--{_OPTIONS[name].replace('_', '-')}" for name in needed)
+        raise sheet.refusal(f"these {kind.name} rows have no {' or '.join(needed)}. Give {flags}")
+    raw |= {name: Cells.constant(str(getattr(options, _OPTIONS[name])), rows) for name in lacking}
+    converter = Converter(sheet, options, draft.lines, [(FORMS[name], cells) for name, cells in raw.items()])
+    columns = {}
+    for name, cells in raw.items():
+        given = draft.units.get(name, FORMS[name].unit)
+        if name in draft.units and given is None:
+            given = converter.unit_of(name, cells)
+        columns[name] = converter.convert(name, FORMS[name], cells, given)
+    return Table(kind, draft.lines, columns, Cells.of(converter.faults))

@@ -1,0 +1,58 @@
+"""A file's cells, before any meaning is given to them."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from itertools import islice, zip_longest
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tranchery.feeds import limits
+from tranchery.feeds.cells import Cells, CellsBuilder
+
+_CHUNK_CELLS = 20_000
+_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\x1a"))
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """`part` names the sheet or archive member, if any. `widths` count the cells that each row was written with."""
+
+    name: str
+    part: str
+    columns: list[Cells]
+    lines: NDArray[np.int64]
+    widths: NDArray[np.int64]
+    delimiter: str = ""
+    ends_mid_line: bool = False
+    remarks: tuple[str, ...] = ()
+
+    def row(self, row: int) -> list[str]:
+        return [column[row] for column in self.columns]
+
+
+def gather(name: str, rows: Iterable[Sequence[str]]) -> tuple[list[Cells], NDArray[np.int64]]:
+    """Columns of untrimmed cells, and each row's width. Rows are read a few at a time, to bound memory."""
+    builders: list[CellsBuilder] = []
+    widths: list[NDArray[np.int64]] = [np.zeros(0, np.int64)]
+    source, seen = iter(rows), 0
+    while chunk := list(islice(source, max(_CHUNK_CELLS // max(len(builders), 10), 50))):
+        widths.append(np.fromiter(map(len, chunk), np.int64))
+        width = max(int(widths[-1].max()), len(builders))
+        limits.check(name, width, limits.COLUMNS, "columns")
+        limits.check(name, seen + len(chunk), limits.ROWS, "rows")
+        limits.check(name, (seen + len(chunk)) * width, limits.CELLS, "cells")
+        builders += [CellsBuilder().extend([""] * seen) for _ in range(width - len(builders))]
+        for builder, cells in zip_longest(builders, zip_longest(*chunk, fillvalue=""), fillvalue=None):
+            assert builder is not None
+            builder.extend(cells or [""] * len(chunk))
+        seen += len(chunk)
+    return [builder.finish() for builder in builders], np.concatenate(widths)
+
+
+def trim(text: str) -> str:
+    """Without padding, invisible marks, or the wrapping with which spreadsheets force a cell to be text."""
+    if not text.isascii() or "\x1a" in text:
+        text = text.translate(_INVISIBLE).replace("\xa0", " ")
+    text = text.strip()
+    return text[2:-1].strip() if text.startswith('="') and text.endswith('"') else text

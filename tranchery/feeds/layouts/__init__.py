@@ -1,0 +1,25 @@
+"""Each layout looks at a possible header and returns drafts, or None if the sheet is not of its kind."""
+
+from collections.abc import Callable
+
+from tranchery.feeds.layouts import long, ore, tranche_grids, vendors, wide
+from tranchery.feeds.sheet import Sheet
+from tranchery.feeds.table import Draft
+from tranchery.settings import ReadOptions
+
+Layout = Callable[[Sheet, ReadOptions], list[Draft] | None]
+
+# The most particular first.
+LAYOUTS: dict[str, Layout] = {
+    "Markit index composites": vendors.markit_indices,
+    "Bloomberg grid": vendors.bloomberg_grid,
+    "ISDA rates": vendors.isda_rates,
+    "one row for each quote": long.quotes,
+    "tenors by tranches": tranche_grids.tenors_by_tranches,
+    "tranches by tenors": tranche_grids.tranches_by_tenors,
+    "one column for each tenor": wide.names_by_tenors,
+    "members": long.members,
+    "dates by names": wide.dates_by_names,
+}
+
+HEADERLESS: dict[str, Layout] = {"ORE market data": ore.market_data}

@@ -1,0 +1,68 @@
+"""Markit's index composites, Bloomberg's grid exports and ISDA's rate files."""
+
+import numpy as np
+
+from tranchery.feeds import dates, numbers
+from tranchery.feeds.cells import Cells
+from tranchery.feeds.layouts.long import headings
+from tranchery.feeds.sheet import Sheet
+from tranchery.feeds.table import Draft
+from tranchery.kinds import CDS, INDEX, RATES
+from tranchery.market.dates import OIS_STANDARD_FROM, tenor_years
+from tranchery.settings import ReadOptions
+
+
+def markit_indices(sheet: Sheet, options: ReadOptions) -> list[Draft] | None:
+    """An index is named NAME.SERIES. Where a series has several versions on a date, the latest is the one traded."""
+    if not (sheet.has("composite_spread") and sheet.has("series") and sheet.has("name")):
+        return None
+    figures = {"spread_bp": ("composite_spread",), "price_pct": ("composite_price",)}
+    naming = {name: (name,) for name in ("name", "series", "version")}
+    columns = sheet.pick(headings("date", "currency", "tenor", "maturity", "coupon_bp") | figures | naming)
+    names, series = columns.pop("name").strings(), columns.pop("series").strings()
+    columns["index"] = Cells.of(names + "." + series)
+    version = columns.pop("version", None) or Cells.constant("", len(names))
+    versions = version.map(lambda text: numbers.parse_number(text) or "0").floats()
+    keys = list(
+        zip(*(columns[name].codes.tolist() for name in ("date", "index", "tenor") if name in columns), strict=True)
+    )
+    latest: dict[tuple, float] = {}
+    for key, number in zip(keys, versions, strict=True):
+        latest[key] = max(number, latest.get(key, number))
+    kept = versions == np.array([latest[key] for key in keys])
+    if not kept.all():
+        sheet.note("skipped_lines", f"skipped {(~kept).sum():,} rows of versions that a later one replaces")
+    return [
+        Draft(
+            INDEX, sheet.lines[kept], {name: cells.take(kept) for name, cells in columns.items()}, {"spread_bp": None}
+        )
+    ]
+
+
+def bloomberg_grid(sheet: Sheet, options: ReadOptions) -> list[Draft] | None:
+    sides = ("mid", "px_mid", "spread", "last", "px_last", "ask", "px_ask", "bid", "px_bid")
+    quoted = sheet.find(*sides)
+    if quoted is None or not (sheet.has("name") and sheet.has("cds_ticker")):
+        return None
+    if sheet.keys[quoted].endswith(("ask", "bid")):
+        sheet.note("one_sided", f"there is no mid, so spreads are the column {sheet.headings[quoted]!r}")
+    columns = sheet.pick(headings("date", "name", "currency", "tenor", "recovery") | {"spread_bp": sides})
+    return [Draft(CDS, sheet.lines, columns, {"spread_bp": None}, lists_members=True)]
+
+
+def isda_rates(sheet: Sheet, options: ReadOptions) -> list[Draft] | None:
+    """Fractions. With no instrument given, ISDA's own split applies: deposits up to a year, then swaps; later, OIS."""
+    if not (sheet.has("rate") and (sheet.has("curve_convention") or (sheet.has("expiry") and sheet.has("currency")))):
+        return None
+    others = {"tenor": ("tenor", "expiry"), "instrument": ("instrument_type", "instrument"), "rate_pct": ("rate",)}
+    columns = sheet.pick(headings("date", "currency") | others)
+    if "currency" not in columns and (convention := sheet.find("curve_convention")) is not None:
+        columns["currency"] = sheet.column(convention).map(lambda text: text[:3])
+    if "instrument" not in columns and not options.instrument:
+        short = columns["tenor"].where(lambda text: tenor_years(dates.parse_tenor(text) or "0M") <= 1)
+        day = columns.get("date") or Cells.constant(str(options.as_of), len(short))
+        late = day.where(lambda text: min(dates.readings(text).values(), default="") >= str(OIS_STANDARD_FROM))
+        columns["instrument"] = Cells(np.where(late, 2, short).astype(np.int32), ["swap", "deposit", "ois"])
+    figures = [numbers.parse_number(text) or numbers.parse_number(text, ",") for text in columns["rate_pct"].texts]
+    fractions = np.median([abs(float(figure)) for figure in figures if figure] or [0.0]) < 0.15
+    return [Draft(RATES, sheet.lines, columns, {"rate_pct": "fraction" if fractions and not options.unit else None})]

@@ -1,0 +1,177 @@
+"""Read quote files: find each sheet's layout and header, then type its rows."""
+
+import hashlib
+from collections.abc import Iterator, Sequence
+from collections.abc import Mapping as MappingOf
+from dataclasses import dataclass, replace
+from difflib import get_close_matches
+from fnmatch import fnmatch
+from pathlib import Path
+
+import numpy as np
+
+from tranchery.errors import Refusal
+from tranchery.feeds import containers
+from tranchery.feeds.cells import Cells
+from tranchery.feeds.conversion import to_table
+from tranchery.feeds.grid import Grid
+from tranchery.feeds.layouts import HEADERLESS, LAYOUTS, Layout, long
+from tranchery.feeds.sheet import HEADER_ROWS, Sheet, heading_key, listed
+from tranchery.feeds.table import Document, Draft, Table
+from tranchery.findings import Finding, Severity
+from tranchery.kinds import MEMBERS
+from tranchery.settings import Mapping, ReadOptions
+
+
+@dataclass(frozen=True, eq=False)
+class QuoteFile:
+    path: Path
+    content: bytes
+    sha256: str
+    documents: tuple[Document, ...]
+
+    @property
+    def indices(self) -> set[str]:
+        tables = (table for document in self.documents for table in document.tables if "index" in table.columns)
+        return {name for table in tables for name in table.columns["index"].texts}
+
+
+class _NotRecognised(Refusal):
+    pass
+
+
+def find_files(paths: Sequence[Path]) -> list[Path]:
+    """The files named, and the data files in and below the folders named."""
+    files = []
+    for path in paths:
+        found = [path]
+        if path.is_dir():
+            found = sorted(
+                p for p in path.rglob("*") if p.is_file() and containers.looks_like_data(p.relative_to(path))
+            )
+            if not found:
+                raise Refusal(f"{path}: the folder holds no CSV, text, workbook, gzip or zip file")
+        files += found
+    return list(dict.fromkeys(files))
+
+
+def read_file(
+    path: Path, options: ReadOptions | None = None, mappings: MappingOf[str, Mapping] | None = None
+) -> QuoteFile:
+    """Options given beat those of the file's mapping. Anything that cannot be read for certain raises `Refusal`."""
+    mapping = _mapping_for(path, options or ReadOptions(), mappings or {})
+    content = containers.read_bytes(path)
+    documents, strangers = [], []
+    for grid in containers.open_grids(path.name, content, mapping.encoding):
+        try:
+            documents.append(_read_grid(grid, mapping))
+        except _NotRecognised as stranger:
+            # A workbook often has a sheet of notes, whereas every file in an archive is meant as input.
+            if grid.delimiter:
+                raise
+            strangers.append(stranger)
+    if not documents:
+        raise strangers[0] if strangers else Refusal(f"{path.name}: the file is empty")
+    ignored = [Finding(Severity.WARNING, "skipped_sheet", path.name, str(stranger)) for stranger in strangers]
+    documents[0] = replace(documents[0], notes=(*documents[0].notes, *ignored))
+    return QuoteFile(path, content, hashlib.sha256(content).hexdigest(), tuple(documents))
+
+
+def _mapping_for(path: Path, options: ReadOptions, mappings: MappingOf[str, Mapping]) -> Mapping:
+    matching = [name for name, m in mappings.items() if m.files and fnmatch(path.name.lower(), m.files.lower())]
+    if options.mapping:
+        if options.mapping not in mappings:
+            raise Refusal(
+                f"tranchery.toml has no mapping {options.mapping!r}; it has {listed(list(mappings)) or 'none'}"
+            )
+        matching = [options.mapping]
+    if len(matching) > 1:
+        raise Refusal(f"{path.name}: the mappings {' and '.join(matching)} both claim it. Choose one with --mapping")
+    return (mappings[matching[0]] if matching else Mapping()).model_copy(update=options.model_dump(exclude_none=True))
+
+
+def _candidates(grid: Grid, mapping: Mapping) -> Iterator[tuple[str, Sheet, list[Draft] | None]]:
+    rows = [row for row in range(min(len(grid.lines), HEADER_ROWS)) if any(grid.row(row))]
+    layouts: dict[str, Layout] = {"mapping": lambda sheet, _: long.mapped(sheet, mapping)} if mapping.kind else LAYOUTS
+    for name, layout in ({} if mapping.kind else HEADERLESS).items():
+        yield name, (sheet := Sheet(grid, -1)), layout(sheet, mapping)
+    for row in rows:
+        for name, layout in layouts.items():
+            yield name, (sheet := Sheet(grid, row)), layout(sheet, mapping)
+
+
+def _read_grid(grid: Grid, mapping: Mapping) -> Document:
+    if not any(text for column in grid.columns for text in column.texts):
+        raise _NotRecognised(f"{grid.name}: the file is empty")
+    found = next((candidate for candidate in _candidates(grid, mapping) if candidate[2] is not None), None)
+    if found is None:
+        raise _NotRecognised(_why_not(grid, mapping))
+    layout, sheet, drafts = found
+    for remark in grid.remarks:
+        sheet.note("encoding", remark, Severity.WARNING)
+    if not drafts or not len(sheet.rows):
+        raise sheet.refusal("there is a header, but no rows of quotes")
+    tables = [_without_blanks(sheet, draft, to_table(sheet, draft, mapping)) for draft in drafts]
+    _check_unused_columns(sheet, drafts)
+    if drafts[0].lists_members and mapping.index:
+        tables.append(_members_of(tables[0], mapping.index))
+    # Only what decided the rows identifies a reading, so that --as-of used as a filter does not make a file new.
+    lacking = {name for draft in drafts for name in draft.kind.required if name not in draft.columns}
+    idle = {
+        "as_of" if name == "date" else name for name in ("date", "index", "currency", "tenor") if name not in lacking
+    }
+    options = mapping.model_dump(
+        mode="json", exclude_defaults=True, exclude=idle - ({"index"} if tables[-1].implied else set())
+    )
+    return Document(grid.name, grid.part, layout, options, tuple(tables), tuple(dict.fromkeys(sheet.notes)))
+
+
+def _why_not(grid: Grid, mapping: Mapping) -> str:
+    row = max(range(min(len(grid.lines), HEADER_ROWS)), key=lambda row: sum(map(bool, grid.row(row))))
+    found = f"{grid.name}, line {grid.lines[row]}: the headings {listed([text[:30] for text in grid.row(row) if text])}"
+    if mapping.kind:
+        return f"{found} do not include all of the mapping's: {listed(list(mapping.columns.values()))}"
+    return (
+        f"{found} match no known layout. CDS quotes need date, name, currency, tenor, spread_bp; docs/input-files.md "
+        "lists the other layouts, and how to describe a new one in tranchery.toml"
+    )
+
+
+def _without_blanks(sheet: Sheet, draft: Draft, table: Table) -> Table:
+    if not table.kind.figures:
+        return table
+    blank = ~np.any([table.faults.filled(), *(table.columns[name].filled() for name in table.kind.figures)], axis=0)
+    if not blank.any():
+        return table
+    if draft.wide:
+        lines = np.unique(table.lines[blank]).tolist()
+        sheet.note("blank_quote", f"skipped {blank.sum():,} blank {table.kind.name} cells, on lines {listed(lines)}")
+    else:
+        sheet.notes += [
+            table.finding(row, Severity.WARNING, "blank_quote", "the row quotes nothing")
+            for row in np.nonzero(blank)[0]
+        ]
+    return table.take(~blank)
+
+
+def _check_unused_columns(sheet: Sheet, drafts: list[Draft]) -> None:
+    """A misspelt optional column would silently become a default, so it is refused."""
+    absent = [name for draft in drafts for name in draft.kind.columns if name not in draft.columns]
+    for heading in sheet.unused_headings():
+        key = heading_key(heading)
+        stems = [name for name in absent if key == name.rsplit("_", 1)[0] and name.endswith(("_bp", "_pct"))]
+        if meant := (stems if not drafts[0].wide else []) or get_close_matches(key, absent, 1, 0.85):
+            raise sheet.refusal(f"is the column {heading!r} meant to be {meant[0]}? Rename it, or remove it")
+    if unused := sheet.unused_headings():
+        sheet.note("unused_columns", f"ignored the columns {listed(unused)}")
+
+
+def _members_of(quotes: Table, index: str) -> Table:
+    names = quotes.columns["name"]
+    rows = np.sort(np.unique(names.codes, return_index=True)[1])
+    blank = Cells.constant("", len(rows))
+    columns = dict.fromkeys(MEMBERS.columns, blank) | {
+        "index": Cells.constant(index, len(rows)),
+        "name": names.take(rows),
+    }
+    return Table(MEMBERS, quotes.lines[rows], columns, blank, implied=True)

@@ -1,0 +1,89 @@
+"""Spreadsheets, as the text that a person sees in each cell."""
+
+import io
+import re
+import zipfile
+from collections.abc import Iterator
+from datetime import date, datetime
+from decimal import Decimal
+from xml.etree import ElementTree
+
+import numpy as np
+from python_calamine import CalamineError, CalamineWorkbook, SheetVisibleEnum
+
+from tranchery.errors import Refusal
+from tranchery.feeds import limits
+from tranchery.feeds.grid import Grid, gather, trim
+
+_BUILT_IN_PERCENT = {"9", "10"}
+_CELL = re.compile(rb'<(?:\w+:)?c [^>]*?r="([A-Z]+)(\d+)"[^>]*[^/]>')
+
+
+def read_workbook(name: str, part: str, content: bytes) -> Iterator[Grid]:
+    """Every visible sheet that holds something. Lines are the sheet's own row numbers."""
+    try:
+        workbook = CalamineWorkbook.from_filelike(io.BytesIO(content))
+        sheets = [sheet.name for sheet in workbook.sheets_metadata if sheet.visible == SheetVisibleEnum.Visible]
+        for sheet in sheets:
+            inner = "/".join(filter(None, [part, sheet if len(sheets) > 1 else ""]))
+            label = f"{name}:{inner}" if inner else name
+            percents = _percent_cells(label, content, sheet)
+            rows = workbook.get_sheet_by_name(sheet).to_python(skip_empty_area=False)
+            texts = ([_text(cell, (r, c) in percents) for c, cell in enumerate(row)] for r, row in enumerate(rows))
+            columns, widths = gather(label, texts)
+            if columns:
+                yield Grid(label, inner, columns, np.arange(1, len(widths) + 1), widths)
+    except (CalamineError, ElementTree.ParseError, KeyError) as error:
+        raise Refusal(f"{name}: the workbook is damaged or protected by a password ({error})") from None
+
+
+def _text(cell: object, percent: bool) -> str:
+    if isinstance(cell, float | int) and not isinstance(cell, bool):
+        text = f"{Decimal(repr(cell)).scaleb(2 if percent else 0).normalize():f}"
+        # Three decimals could later be taken for a group of thousands.
+        return text + "0" * bool(re.search(r"\.\d{3}$", text)) + "%" * percent
+    if isinstance(cell, date):
+        return (cell.date() if isinstance(cell, datetime) else cell).isoformat()
+    return trim(str(cell))
+
+
+def _percent_cells(label: str, content: bytes, sheet: str) -> set[tuple[int, int]]:
+    """Where a cell shown as 4.5% holds 0.045. Calamine gives no formats, and allocates a sheet's whole extent."""
+    if (
+        not content.startswith(b"PK")
+        or "xl/workbook.xml" not in (archive := zipfile.ZipFile(io.BytesIO(content))).namelist()
+    ):
+        return set()
+    styles, cells, rows, columns = _percent_styles(archive), set(), 0, 0
+    for match in _CELL.finditer(archive.read(_sheet_path(archive, sheet))):
+        row, column = int(match[2]), 0
+        for letter in match[1]:
+            column = 26 * column + letter - 64
+        rows, columns = max(rows, row), max(columns, column)
+        if styles and (style := re.search(rb' s="(\d+)"', match[0])) and int(style[1]) in styles:
+            cells.add((row - 1, column - 1))
+    limits.check(label, columns, limits.COLUMNS, "columns")
+    limits.check(label, rows * columns, limits.WORKBOOK_CELLS, "cells")
+    return cells
+
+
+def _percent_styles(archive: zipfile.ZipFile) -> set[int]:
+    if "xl/styles.xml" not in archive.namelist():
+        return set()
+    styles = ElementTree.fromstring(archive.read("xl/styles.xml"))
+    formats = _BUILT_IN_PERCENT | {
+        code.get("numFmtId")
+        for code in styles.iterfind("{*}numFmts/{*}numFmt")
+        if "%" in re.sub(r'"[^"]*"|[\\_*].', "", code.get("formatCode", ""))
+    }
+    return {i for i, style in enumerate(styles.iterfind("{*}cellXfs/{*}xf")) if style.get("numFmtId") in formats}
+
+
+def _sheet_path(archive: zipfile.ZipFile, sheet: str) -> str:
+    sheets = ElementTree.fromstring(archive.read("xl/workbook.xml")).iterfind("{*}sheets/{*}sheet")
+    link = next(
+        v for entry in sheets if entry.get("name") == sheet for k, v in entry.attrib.items() if k.endswith("}id")
+    )
+    links = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
+    target = next(entry.get("Target", "") for entry in links if entry.get("Id") == link)
+    return target.lstrip("/") if target.startswith("/") else f"xl/{target}"

@@ -1,0 +1,42 @@
+"""What the system has to say about data and fits: the rows of `risk.data_issues` and `risk.alerts`."""
+
+from datetime import date
+from enum import StrEnum
+from typing import NamedTuple
+
+
+class Severity(StrEnum):
+    #: Keeps the quote out of the fit.
+    ERROR = "error"
+    #: Marks the fits that use the quote.
+    WARNING = "warning"
+    INFO = "info"
+    #: A user has vouched for the quote.
+    ACCEPTED = "accepted"
+
+
+class Finding(NamedTuple):
+    """`row_key` identifies a row that was not stored, so that a later good row can close the finding."""
+
+    severity: str
+    rule: str
+    subject: str
+    message: str
+    as_of: date | None = None
+    index_name: str | None = None
+    file_id: int | None = None
+    line: int | None = None
+    quote_id: int | None = None
+    kind: str | None = None
+    row_key: str | None = None
+
+    def place(self, file: str) -> str:
+        return f"{file}, line {self.line}" if self.line else file
+
+
+class Alert(NamedTuple):
+    """A row of `risk.alerts`, less its date, index and model."""
+
+    rule: str
+    severity: str
+    message: str

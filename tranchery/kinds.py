@@ -1,0 +1,92 @@
+"""The five kinds of input row, which the reader, the checks and the store all speak."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+
+
+class Form(StrEnum):
+    """What a column holds. The last four are numbers, and say what a bare figure or a percent sign means."""
+
+    TEXT = "text"
+    CODE = "code"
+    DATE = "date"
+    TENOR = "tenor"
+    BASIS_POINTS = "bp"
+    PERCENT = "percent"
+    FRACTION = "fraction"
+    NUMBER = "number"
+
+    @property
+    def is_number(self) -> bool:
+        return self in (Form.BASIS_POINTS, Form.PERCENT, Form.FRACTION, Form.NUMBER)
+
+    @property
+    def unit(self) -> str | None:
+        return self.value if self.is_number and self is not Form.NUMBER else None
+
+
+FORMS = {
+    **dict.fromkeys(["name", "index", "sector", "instrument", "rating"], Form.TEXT),
+    **dict.fromkeys(["currency", "seniority", "doc_clause"], Form.CODE),
+    **dict.fromkeys(["date", "maturity", "default_date"], Form.DATE),
+    "tenor": Form.TENOR,
+    **dict.fromkeys(["spread_bp", "coupon_bp", "running_bp"], Form.BASIS_POINTS),
+    **dict.fromkeys(["rate_pct", "upfront_pct", "price_pct", "attach_pct", "detach_pct"], Form.PERCENT),
+    **dict.fromkeys(["recovery", "final_recovery", "weight"], Form.FRACTION),
+    **dict.fromkeys(["bid", "ask"], Form.NUMBER),
+}
+
+
+@dataclass(frozen=True)
+class Kind:
+    """`key` identifies a quote across revisions. A row with none of `figures` quotes nothing."""
+
+    name: str
+    required: tuple[str, ...]
+    optional: tuple[str, ...]
+    key: tuple[str, ...]
+    figures: tuple[str, ...]
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        return self.required + self.optional
+
+
+CDS = Kind(
+    "cds",
+    ("date", "name", "currency", "tenor", "spread_bp"),
+    ("recovery", "upfront_pct", "coupon_bp", "seniority", "doc_clause"),
+    key=("date", "name", "currency", "seniority", "doc_clause", "tenor"),
+    figures=("spread_bp", "upfront_pct"),
+)
+RATES = Kind(
+    "rates",
+    ("date", "currency", "instrument", "tenor", "rate_pct"),
+    (),
+    key=("date", "currency", "instrument", "tenor"),
+    figures=("rate_pct",),
+)
+INDEX = Kind(
+    "index",
+    ("date", "index", "currency", "tenor", "spread_bp"),
+    ("maturity", "price_pct", "coupon_bp"),
+    key=("date", "index", "tenor"),
+    figures=("spread_bp", "price_pct"),
+)
+TRANCHES = Kind(
+    "tranches",
+    ("date", "index", "tenor", "attach_pct", "detach_pct", "upfront_pct", "running_bp"),
+    ("maturity", "bid", "ask"),
+    key=("date", "index", "tenor", "attach_pct", "detach_pct"),
+    figures=("upfront_pct", "running_bp"),
+)
+MEMBERS = Kind(
+    "members",
+    ("index", "name"),
+    ("weight", "sector", "default_date", "final_recovery"),
+    key=("index", "name"),
+    figures=(),
+)
+
+KINDS = {kind.name: kind for kind in (CDS, RATES, INDEX, TRANCHES, MEMBERS)}
+DATED_KINDS = (CDS, RATES, INDEX, TRANCHES)

@@ -1,0 +1,74 @@
+"""Value any tranche, spot or forward, with a calibrated model."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from tranchery.market.index_market import IndexMarket
+from tranchery.market.tranche import Tranche
+from tranchery.models.protocol import Pricer
+from tranchery.numerics.arrays import FloatArray
+
+_USUAL_COUPON = 0.01
+# In expected loss per unit of tranche: above the models' quadrature noise, and below anything tradable.
+_NOISE = 2e-5
+
+
+@dataclass(frozen=True)
+class TrancheValue:
+    """Per unit of remaining tranche notional, for the protection buyer. `expected_loss` is not discounted."""
+
+    protection: float
+    annuity: float
+    expected_loss: float
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def par_spread(self) -> float:
+        return self.protection / self.annuity
+
+    def upfront(self, coupon: float) -> float:
+        """Clean."""
+        return self.protection - coupon * self.annuity
+
+
+def price_tranche(pricer: Pricer, market: IndexMarket, tranche: Tranche) -> TrancheValue:
+    """For a forward, give the tranche `schedule.starting_at(start)`: earlier losses shrink it and are not paid."""
+    maturity, pool = tranche.schedule.maturity, market.pool
+    width = tranche.detach - tranche.attach
+    edges = [(max(tranche.attach - width, 0.0), tranche.attach), (tranche.detach, min(tranche.detach + width, 1.0))]
+    neighbours = [
+        Tranche(a, d, tranche.schedule) for a, d in edges if pool.remaining_strike(a) < pool.remaining_strike(d)
+    ]
+    book, engine = market.book([tranche, *neighbours]), pricer.at_maturity(maturity)
+    base_losses = engine.base_losses(book.times, book.strikes)
+    legs, losses = book.legs(base_losses), book.tranche_losses(base_losses)
+    if not (np.isfinite(losses).all() and legs.annuity[0] > 0):
+        raise ValueError(f"the model gives no price for {tranche}")
+    warnings = (*pricer.warnings(market.book([tranche]).strikes, maturity), *_arbitrages(book.tranches, losses))
+    return TrancheValue(
+        float(legs.protection[0]), float(legs.annuity[0]), float(losses[-1, 0] - losses[0, 0]), warnings
+    )
+
+
+def _arbitrages(tranches: tuple[Tranche, ...], losses: FloatArray) -> Iterator[str]:
+    own = losses[:, 0]
+    if own.min() < -_NOISE or own.max() > 1 + _NOISE:
+        yield "arbitrage: the expected loss is negative or above the notional on some date"
+    elif np.diff(own).min() < -_NOISE:
+        yield "arbitrage: the expected loss falls between two dates"
+    for column, other in enumerate(tranches[1:], start=1):
+        is_senior = other.attach > tranches[0].attach
+        if (losses[-1, column] - own[-1]) * (1 if is_senior else -1) > _NOISE:
+            yield f"arbitrage: it loses {'less than the senior' if is_senior else 'more than the junior'} {other} tranche"
+
+
+def usual_coupon(market: IndexMarket, tranche: Tranche) -> float:
+    """The running figure of the same tranche's quote, else the equity's coupon for an equity, else 100 bp."""
+    quotes = sorted(market.tranche_quotes, key=lambda q: abs(q.tranche.schedule.maturity - tranche.schedule.maturity))
+    same = [q for q in quotes if np.allclose([q.tranche.attach, q.tranche.detach], [tranche.attach, tranche.detach])]
+    equity = [
+        q for q in quotes if q.tranche.attach == tranche.attach == 0 and q.upfront is not None and tranche.detach < 1
+    ]
+    return next((quote.running for quote in same + equity), _USUAL_COUPON)

@@ -1,0 +1,220 @@
+"""tranchery.toml. An unknown key is an error."""
+
+import tomllib
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+from datetime import date, time
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal, Self
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator, model_validator
+
+from tranchery.errors import Refusal
+from tranchery.market.dates import split_tenor
+from tranchery.models.registry import MODEL_NAMES, model_class
+
+if TYPE_CHECKING:
+    from tranchery.models.protocol import Model
+
+Unit = Literal["bp", "percent", "fraction"]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+
+class IndexSettings(Section):
+    conventions: Literal["market", "textbook"] = "market"
+    models: tuple[str, ...] = MODEL_NAMES
+    tenors: tuple[str, ...] | None = None
+    #: Setting this also tells `serve` not to wait for a members file.
+    names: int | None = Field(None, ge=1, le=2000)
+    recovery: float = Field(0.4, ge=0, lt=1)
+    adjust_basis: bool = True
+    follows: str | None = None
+    seniority: str | None = None
+    doc_clause: str | None = None
+    retired: date | None = None
+
+    @field_validator("models")
+    @classmethod
+    def _known_models(cls, models: tuple[str, ...]) -> tuple[str, ...]:
+        if unknown := [name for name in models if name not in MODEL_NAMES]:
+            raise ValueError(f"there is no model {unknown[0]!r}; the models are {', '.join(MODEL_NAMES)}")
+        return tuple(dict.fromkeys(models))
+
+    @field_validator("tenors")
+    @classmethod
+    def _real_tenors(cls, tenors: tuple[str, ...]) -> tuple[str, ...]:
+        for tenor in tenors:
+            split_tenor(tenor.upper())
+        return tuple(tenor.upper() for tenor in tenors)
+
+
+class CurveSettings(Section):
+    forwards: Literal["flat", "cubic_spline"] = "flat"
+    negative_hazard: Literal["floor", "reject"] = "floor"
+    recovery: float = Field(0.4, ge=0, lt=1)
+
+
+class Check(Section):
+    severity: Literal["error", "warning", "off"]
+    threshold: float = Field(0, ge=0)
+
+
+class Checks(Section):
+    """docs/checks.md says what each threshold measures."""
+
+    weekend_date: Check = Check(severity="error")
+    future_date: Check = Check(severity="error", threshold=1)
+    recovery_holds_coupons: Check = Check(severity="warning", threshold=0.9)
+    conflicting_duplicates: Check = Check(severity="error")
+    spread_scale: Check = Check(severity="error", threshold=30)
+    rate_outlier: Check = Check(severity="error", threshold=2)
+    stale_spread: Check = Check(severity="warning", threshold=5)
+    spread_jump: Check = Check(severity="warning", threshold=1.6)
+    tranche_jump: Check = Check(severity="warning", threshold=0.15)
+    tranche_order: Check = Check(severity="error", threshold=0.1)
+    upfront_sign: Check = Check(severity="error", threshold=0.1)
+    tranche_arbitrage: Check = Check(severity="warning", threshold=0.05)
+    carried_forward: Check = Check(severity="warning", threshold=3)
+    member_coverage: Check = Check(severity="error", threshold=0.8)
+    index_basis: Check = Check(severity="warning", threshold=0.25)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _keep_unset_defaults(cls, given: Any) -> Any:
+        if not isinstance(given, dict):
+            return given
+        defaults = {name: field.default.model_dump() for name, field in cls.model_fields.items()}
+        return {name: defaults.get(name, {}) | v if isinstance(v, dict) else v for name, v in given.items()}
+
+    @property
+    def carry_days(self) -> int:
+        """For how many weekdays a missing curve is carried forward."""
+        return int(self.carried_forward.threshold) if self.carried_forward.severity == "warning" else 0
+
+
+class AlertSettings(Section):
+    history_days: int = Field(20, ge=2)
+    least_history: int = Field(3, ge=2)
+    deviations: float = Field(6, gt=0)
+    error_jump: float = Field(0.03, ge=0)
+    parameter_jump: float = Field(0.25, ge=0)
+    parameter_on_bound: bool = True
+
+
+class ScheduleSettings(Section):
+    cron: str = "30 19 * * 1-5"
+    timezone: str = "America/New_York"
+    data_due: time = time(19)
+    calendar: Literal["us", "uk", "target", "japan", "weekends"] = "us"
+    holidays: tuple[date, ...] = ()
+    settle_seconds: float = Field(2, gt=0)
+    port: int = Field(4200, ge=0, le=65535)
+
+    @field_validator("timezone")
+    @classmethod
+    def _known_zone(cls, name: str) -> str:
+        try:
+            ZoneInfo(name)
+        except (ZoneInfoNotFoundError, ValueError, OSError):
+            raise ValueError(f"{name!r} is not a time zone such as Europe/London") from None
+        return name
+
+
+class ReadOptions(Section):
+    """What a file does not say about itself."""
+
+    as_of: date | None = None
+    index: str | None = None
+    currency: str | None = None
+    tenor: str | None = None
+    unit: Unit | None = None
+    instrument: Literal["deposit", "swap", "ois", "zero"] | None = None
+    date_order: Literal["dmy", "mdy", "ymd"] | None = None
+    decimal: Literal["point", "comma"] | None = None
+    encoding: str | None = None
+    coupon_bp: float | None = Field(None, ge=0)
+    upfront_tranches: tuple[str, ...] | None = None
+    mapping: str | None = None
+
+
+class Mapping(ReadOptions):
+    """A vendor's files. With `columns` it is a layout of its own; without, options for a layout that is recognised."""
+
+    files: str | None = None
+    kind: Literal["cds", "rates", "index", "tranches", "members"] | None = None
+    columns: dict[str, str] = {}
+    units: dict[str, Unit] = {}
+    constants: dict[str, str | float | date] = {}
+
+    @model_validator(mode="after")
+    def _columns_of_its_kind(self) -> Self:
+        from tranchery.kinds import KINDS
+
+        named = [*self.columns, *self.units, *self.constants]
+        if named and self.kind is None:
+            raise ValueError("a mapping with columns, units or constants needs a kind")
+        if self.kind and (unknown := [name for name in named if name not in KINDS[self.kind].columns]):
+            raise ValueError(
+                f"{self.kind} rows have no {unknown[0]!r}; they have {', '.join(KINDS[self.kind].columns)}"
+            )
+        return self
+
+
+class Settings(Section):
+    indices: dict[str, IndexSettings] = {}
+    models: dict[str, dict[str, Any]] = {}
+    curves: CurveSettings = CurveSettings()
+    checks: Checks = Checks()
+    alerts: AlertSettings = AlertSettings()
+    schedule: ScheduleSettings = ScheduleSettings()
+    mappings: dict[str, Mapping] = {}
+
+    @classmethod
+    def read(cls, path: Path) -> Self:
+        """The defaults, if there is no such file. Model sections are checked by `check_models`, which is slower."""
+        with _reported(path):
+            try:
+                return cls.model_validate(tomllib.loads(path.read_text("utf-8-sig")))
+            except (FileNotFoundError, NotADirectoryError):
+                return cls()
+
+    def check_models(self, path: Path) -> None:
+        for name in self.models:
+            with _reported(path, ("models", name)):
+                self.model(name)
+
+    def index(self, name: str) -> IndexSettings:
+        return self.indices.get(name) or IndexSettings()
+
+    def model(self, name: str) -> "Model":
+        return model_class(name).model_validate(self.models.get(name, {}))
+
+    def is_over(self, name: str | None, quoted: Collection[str | None]) -> bool:
+        """Whether an index has been retired, or the series that follows it is among those `quoted`."""
+        retired = self.index(name or "").retired
+        followed = name is not None and any(self.index(other or "").follows == name for other in quoted)
+        return followed or (retired is not None and retired <= date.today())
+
+    def predecessors(self, name: str) -> list[str]:
+        """The index and the earlier series that it follows, latest first."""
+        chain = [name]
+        while (earlier := self.index(chain[-1]).follows) and earlier not in chain:
+            chain.append(earlier)
+        return chain
+
+
+@contextmanager
+def _reported(path: Path, section: tuple[str, ...] = ()) -> Iterator[None]:
+    try:
+        yield
+    except ValidationError as error:
+        problem = error.errors()[0]
+        key = ".".join(map(str, (*section, *problem["loc"])))
+        cause = "unknown key" if problem["type"] == "extra_forbidden" else problem["msg"].removeprefix("Value error, ")
+        raise Refusal(f"{path}: {key}: {cause}") from None
+    except (ValueError, OSError) as error:
+        raise Refusal(f"{path}: {error}") from None
