@@ -1,0 +1,1 @@
+"""The database: the embedded server, connections, and the queries behind each table."""

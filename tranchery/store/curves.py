@@ -1,0 +1,121 @@
+"""Stored discount and hazard curves. A date's curves of one kind and currency are replaced together."""
+
+import json
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from datetime import date, timedelta
+from typing import Any
+
+import numpy as np
+from sqlalchemy import Connection
+
+from tranchery.market.curves import DiscountCurve
+from tranchery.numerics.arrays import FloatArray
+from tranchery.store.database import copy_rows, insert, lock, now, run
+from tranchery.store.provenance import code_version, digest
+
+_POINT_COLUMNS = {
+    "discount": ("maturity", "discount_factor"),
+    "hazard": (
+        *("name", "seniority", "doc_clause", "tenor", "maturity", "quote_id", "recovery", "spread_bp"),
+        *("hazard_rate", "survival_probability", "repricing_error_bp", "status"),
+    ),
+}
+
+
+@dataclass(frozen=True, eq=False)
+class CurveSet:
+    kind: str
+    currency: str
+    quote_ids: list[int]
+    points: Sequence[Sequence[Any]]
+
+
+def discount_points(as_of: date, curve: DiscountCurve) -> list[tuple[date, float]]:
+    return [
+        (as_of + timedelta(days=round(365 * t)), f)
+        for t, f in zip(curve.times.tolist(), curve.factors.tolist(), strict=True)
+    ]
+
+
+def replace_curves(connection: Connection, as_of: date, sets: Collection[CurveSet], settings: dict[str, Any]) -> int:
+    """Make these the date's current curves. Returns how many sets were new."""
+    lock(connection, "curves", as_of)
+    wanted = {digest(s.kind, s.currency, s.quote_ids, settings, code_version()): s for s in sets}
+    at, scope = now(connection), {"as_of": as_of, "hashes": list(wanted)}
+    kept = run(
+        connection,
+        """WITH replaced AS (
+            UPDATE ledger.curve_sets SET superseded_at = :at
+            WHERE as_of = :as_of AND superseded_at IS NULL AND input_hash <> ALL (CAST(:hashes AS text[])))
+        UPDATE ledger.curve_sets SET stale_at = NULL
+        WHERE as_of = :as_of AND superseded_at IS NULL AND input_hash = ANY (CAST(:hashes AS text[])) RETURNING input_hash""",
+        at=at,
+        **scope,
+    )
+    known = set(kept.scalars())
+    for input_hash, curves in wanted.items():
+        if input_hash not in known:
+            identity = {"as_of": as_of, "currency": curves.currency, "kind": curves.kind, "input_hash": input_hash}
+            origin = {"quote_ids": curves.quote_ids, "settings": json.dumps(settings), "code_version": code_version()}
+            key = insert(connection, "ledger.curve_sets", "curve_set_id", **identity, **origin, recorded_at=at)
+            columns = ["curve_set_id", "as_of", *_POINT_COLUMNS[curves.kind]]
+            copy_rows(
+                connection, f"ledger.{curves.kind}_points", columns, ((key, as_of, *point) for point in curves.points)
+            )
+    return len(wanted) - len(known)
+
+
+def load_discount(connection: Connection, as_of: date, currency: str) -> DiscountCurve | None:
+    points = run(
+        connection,
+        """SELECT maturity - as_of, discount_factor FROM risk.discount_curves
+        WHERE as_of = :as_of AND currency = :currency ORDER BY 1""",
+        as_of=as_of,
+        currency=currency,
+    ).all()
+    return (
+        DiscountCurve(np.array([days / 365 for days, _ in points]), np.array([f for _, f in points]))
+        if points
+        else None
+    )
+
+
+def history_sets(connection: Connection, as_of: date, currency: str, dates: int) -> list[tuple[date, int]]:
+    """The latest hazard curve sets up to `as_of`, oldest first. Later dates are never read."""
+    rows = run(
+        connection,
+        """SELECT as_of, curve_set_id FROM ledger.curve_sets
+        WHERE kind = 'hazard' AND currency = :currency AND as_of <= :as_of AND superseded_at IS NULL
+        ORDER BY as_of DESC LIMIT :dates""",
+        as_of=as_of,
+        currency=currency,
+        dates=dates,
+    )
+    return sorted((day, key) for day, key in rows)
+
+
+def five_year_spreads(connection: Connection, as_of: date, curve_set_id: int) -> dict[str, float]:
+    """By name, in fractions; of a name's several curves, the senior one."""
+    rows = run(
+        connection,
+        """SELECT name, spread_bp / 1e4 FROM ledger.hazard_points
+        WHERE as_of = :as_of AND curve_set_id = :key AND tenor = '5Y' AND spread_bp IS NOT NULL
+        ORDER BY seniority IN ('', 'SNRFOR'), seniority, doc_clause""",
+        as_of=as_of,
+        key=curve_set_id,
+    )
+    return dict(rows.all())
+
+
+class SpreadHistory:
+    """Members' 5Y spreads. A chain of fits reads each date once, since a stored curve set never changes."""
+
+    def __init__(self) -> None:
+        self._sets: dict[int, dict[str, float]] = {}
+
+    def load(self, connection: Connection, sets: Sequence[tuple[date, int]], names: Sequence[str]) -> FloatArray:
+        self._sets = {key: self._sets.get(key) or five_year_spreads(connection, day, key) for day, key in sets}
+        return np.array([[self._sets[key].get(name, np.nan) for name in names] for _, key in sets]).reshape(
+            -1, len(names)
+        )

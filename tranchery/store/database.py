@@ -1,0 +1,142 @@
+"""Connections, and the few ways in which every store module talks to Postgres."""
+
+import os
+import re
+import threading
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+from urllib.parse import unquote
+
+import psycopg
+from psycopg import sql
+from sqlalchemy import Connection, CursorResult, Engine, create_engine, exc, text
+
+from tranchery.errors import Refusal
+from tranchery.store import schema
+from tranchery.store.embedded import EmbeddedServer
+
+_engines: dict[tuple[int, str], Engine] = {}
+_engines_lock = threading.Lock()
+
+
+class DatabaseUnavailable(Refusal):
+    """The server cannot be reached, which may pass."""
+
+
+def is_transient(error: BaseException) -> bool:
+    """Whether trying again may help: a lost connection, a restart, a deadlock."""
+    cause = error.orig if isinstance(error, exc.DBAPIError) else error
+    return isinstance(cause, DatabaseUnavailable | psycopg.OperationalError | psycopg.InterfaceError)
+
+
+class Database:
+    """An existing Postgres if there is a URL, and otherwise the database `name` on the home's embedded server."""
+
+    __slots__ = ("embedded", "name", "url")
+
+    def __init__(self, home: Path, url: str | None, name: str) -> None:
+        self.name = name
+        self.embedded = None if url else EmbeddedServer(home)
+        self.url = self.embedded.url(name) if self.embedded else re.sub(r"^\w+(\+\w+)?:", "postgresql:", url or "")
+
+    @property
+    def engine(self) -> Engine:
+        """One pool for each process. Its first use starts the embedded server and brings the schema up to date."""
+        key = (os.getpid(), self.url)
+        with _engines_lock:
+            if key not in _engines:
+                engine = create_engine("postgresql+psycopg://", creator=self.connect, pool_pre_ping=True)
+                schema.bring_up_to_date(engine)
+                _engines[key] = engine
+            return _engines[key]
+
+    @contextmanager
+    def transaction(self) -> Iterator[Connection]:
+        with self.engine.begin() as connection:
+            yield connection
+
+    @contextmanager
+    def snapshot(self, known_at: datetime | None = None) -> Iterator[Connection]:
+        """One consistent reading of the database, with the `risk` views as they stood at `known_at`."""
+        with self.engine.connect().execution_options(isolation_level="REPEATABLE READ") as connection:
+            if known_at:
+                run(connection, "SELECT set_config('tranchery.known_at', :at, true)", at=known_at.isoformat())
+            yield connection
+
+    def connect(self) -> psycopg.Connection:
+        try:
+            try:
+                return self._connect(self.url)
+            except psycopg.OperationalError:
+                if self.embedded is None:
+                    raise
+            self.embedded.start()
+            self._create(self.embedded)
+            return self._connect(self.url)
+        except psycopg.OperationalError as error:
+            raise DatabaseUnavailable(f"cannot reach the database: {self.without_password(str(error))}") from None
+        except (psycopg.ProgrammingError, UnicodeError):
+            # The parser's own message quotes the URL, password and all.
+            raise Refusal(
+                "TRANCHERY_DATABASE_URL is not a valid Postgres URL; percent-encode special characters"
+            ) from None
+
+    def without_password(self, message: str) -> str:
+        """An unencoded `@` or `/` makes libpq take parts of a password for the host, so each part is hidden too."""
+        passwords = [*re.findall(r"://[^:/@]*:(.+)@", self.url), *re.findall(r"[?&]password=([^&]+)", self.url)]
+        parts = {
+            part for secret in passwords for part in (secret, unquote(secret), *re.split(r"[@/:?#]", secret)) if part
+        }
+        for part in sorted(parts, key=len, reverse=True):
+            message = re.sub(rf"(?<!\w){re.escape(part)}(?!\w)", "***", message)
+        return " ".join(message.split())
+
+    def _connect(self, url: str) -> psycopg.Connection:
+        port: dict[str, Any] = {"port": 5432} if self.embedded else {}
+        return psycopg.connect(url, connect_timeout=15, client_encoding="utf8", application_name="tranchery", **port)
+
+    def _create(self, server: EmbeddedServer) -> None:
+        with self._connect(server.url("postgres")) as connection:
+            connection.autocommit = True
+            connection.execute("SELECT pg_advisory_lock(hashtext('tranchery create database'))")
+            if not connection.execute("SELECT 1 FROM pg_database WHERE datname = %s", [self.name]).fetchone():
+                connection.execute(sql.SQL("CREATE DATABASE {}").format(sql.Identifier(self.name)))
+
+
+def run(connection: Connection, statement: str, **parameters: Any) -> CursorResult:
+    return connection.execute(text(statement), parameters)
+
+
+def insert(connection: Connection, table: str, returning: str, **values: Any) -> Any:
+    """One row, giving back one of its columns."""
+    statement = f"INSERT INTO {table} ({', '.join(values)}) VALUES ({', '.join(f':{name}' for name in values)})"
+    return run(connection, f"{statement} RETURNING {returning}", **values).scalar_one()
+
+
+def lock(connection: Connection, *subject: object) -> None:
+    """Wait until no other transaction holds this subject, and hold it to the end of this one."""
+    run(connection, "SELECT pg_advisory_xact_lock(hashtextextended(:key, 0))", key=f"tranchery {subject}")
+
+
+def now(connection: Connection) -> datetime:
+    """The server's clock. Read it after taking locks, so that revisions are stamped in the order they happen."""
+    stamp: datetime = run(connection, "SELECT clock_timestamp()").scalar_one()
+    return stamp
+
+
+@contextmanager
+def copying(connection: Connection, statement: str) -> Iterator[psycopg.Copy]:
+    """COPY, within the connection's own transaction."""
+    driver = connection.connection.driver_connection
+    assert driver is not None and connection.in_transaction()
+    with driver.cursor() as cursor, cursor.copy(statement) as copy:
+        yield copy
+
+
+def copy_rows(connection: Connection, table: str, columns: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+    with copying(connection, f"COPY {table} ({', '.join(columns)}) FROM STDIN") as copy:
+        for row in rows:
+            copy.write_row(row)

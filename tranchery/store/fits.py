@@ -1,0 +1,116 @@
+"""A stored calibration, brought back ready to price."""
+
+from dataclasses import dataclass, replace
+from datetime import date
+from functools import cached_property
+
+from sqlalchemy import Connection
+
+from tranchery.errors import Refusal
+from tranchery.market.dates import tenor_years
+from tranchery.market.index_market import IndexMarket
+from tranchery.market.pool import Pool
+from tranchery.market.tranche import Tranche
+from tranchery.models.fit import Parameter
+from tranchery.models.protocol import Model, Pricer
+from tranchery.models.registry import model_class
+from tranchery.pricing.distribution import PoolLosses, pool_losses
+from tranchery.pricing.tranches import TrancheValue, price_tranche
+from tranchery.store import calibrations, markets
+from tranchery.store.database import run
+from tranchery.store.health import model_order
+
+
+@dataclass(frozen=True, eq=False)
+class StoredFit:
+    """The model with the settings, market and parameters of its calibration. Figures are fractions; times are years."""
+
+    model: Model
+    market: IndexMarket
+    parameters: tuple[Parameter, ...]
+    status: str
+    stale: bool
+
+    @cached_property
+    def pricer(self) -> Pricer:
+        return self.model.pricer(self.market, self.parameters)
+
+    def tranche(self, tenor: str, attach: float, detach: float, maturity: date | None = None) -> Tranche:
+        """On the quoted dates of this tenor, if the index has them and no maturity is given."""
+        market = self.market
+        quoted = [
+            q.tranche
+            for q in (*market.tranche_quotes, *market.index_quotes)
+            if tenor_years(q.tranche.tenor) == tenor_years(tenor)
+        ]
+        schedule = (
+            quoted[0].schedule
+            if quoted and not maturity
+            else market.conventions.schedule(market.as_of, tenor, maturity)
+        )
+        return Tranche(attach, detach, schedule, tenor)
+
+    def price(self, tranche: Tranche, start: float = 0.0) -> TrancheValue:
+        """A positive `start` prices the forward."""
+        forward = replace(tranche, schedule=tranche.schedule.starting_at(start)) if start else tranche
+        return price_tranche(self.pricer, self.market, forward)
+
+    def losses(self, horizon: float) -> PoolLosses:
+        return pool_losses(self.pricer, self.market.pool, horizon)
+
+    def on_pool(self, pool: Pool) -> "StoredFit":
+        """The index's parameters on a bespoke pool, whose curves are taken as they are."""
+        market = replace(self.market, pool=pool, unadjusted_pool=pool, index_quotes=(), basis_factors={})
+        market = replace(market, cds_tenors=market.cds_tenors or ("5Y",))
+        return replace(self, market=market, parameters=tuple(p for p in self.parameters if p.member is None))
+
+    def with_settings(self, **settings: object) -> "StoredFit":
+        """Other model settings, such as `interpolation`, with the same parameters."""
+        return replace(self, model=type(self.model).model_validate(self.model.model_dump() | settings))
+
+
+def load_fits(
+    connection: Connection, index: str, as_of: date | None = None, model: str | None = None
+) -> list[StoredFit]:
+    """Every usable fit on a date (default: the latest), or one model's. If there is none, says what there is."""
+    day = _calibrated_date(connection, index, as_of)
+    records = sorted(calibrations.current_on(connection, day, index), key=model_order)
+    usable = [record for record in records if record.rmse_relative is not None]
+    chosen = [record for record in usable if model in (None, record.model)]
+    if not chosen:
+        causes = "".join(f" ({r.model} is {r.status}: {r.message})" for r in records if model in (None, r.model))
+        others = ", ".join(record.model for record in usable) or "none"
+        raise Refusal(
+            f"{index} has no usable {f'{model} ' if model else ''}fit on {day}{causes}. Calibrated that day: {others}"
+        )
+    market_ids = {record.market_id for record in chosen}
+    loaded = {key: markets.load_market(connection, key) for key in market_ids}
+    stale = set(
+        run(connection, "SELECT calibration_id FROM risk.calibrations WHERE as_of = :day AND stale", day=day).scalars()
+    )
+    return [
+        StoredFit(
+            model_class(record.model).model_validate(record.settings),
+            loaded[record.market_id],
+            calibrations.load_fit(connection, record).parameters,
+            record.status,
+            record.calibration_id in stale,
+        )
+        for record in chosen
+    ]
+
+
+def _calibrated_date(connection: Connection, index: str, as_of: date | None) -> date:
+    select = "SELECT DISTINCT as_of FROM risk.calibrations WHERE index_name = :index ORDER BY 1"
+    dates: list[date] = list(run(connection, select, index=index).scalars())
+    if not dates:
+        known = ", ".join(run(connection, "SELECT DISTINCT index_name FROM risk.calibrations ORDER BY 1").scalars())
+        raise Refusal(
+            f"there is no calibration of {index!r}. Calibrated indices: {known or 'none; start with `tranchery run`'}"
+        )
+    if as_of and as_of not in dates:
+        nearest = ", ".join(map(str, sorted(sorted(dates, key=lambda day: abs(day - as_of))[:3])))
+        raise Refusal(
+            f"{index} has no calibration on {as_of}. It has from {dates[0]} to {dates[-1]}; nearest: {nearest}"
+        )
+    return as_of or dates[-1]
