@@ -1,0 +1,119 @@
+"""Quotes by date, and the curves that a date's quotes give."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from datetime import date, timedelta
+from typing import Any
+
+import pandas as pd
+from sqlalchemy import Connection
+
+from tranchery.assembly.hazards import NameCurve, bootstrap_quotes
+from tranchery.findings import Finding, Severity
+from tranchery.kinds import DATED_KINDS
+from tranchery.market.curves import DiscountCurve
+from tranchery.market.dates import tenor_years
+from tranchery.market.rate_curves import Forwards, Instrument, RateQuote, bootstrap_discount_curve, choose_quotes
+from tranchery.settings import Settings
+from tranchery.store.quotes import load as load_quotes
+
+# A curve that ends before this is too thin to discount a five-year trade without comment.
+_THIN_YEARS = 5
+
+
+@dataclass(frozen=True, eq=False)
+class Discounting:
+    """No curve means that the findings say why."""
+
+    curve: DiscountCurve | None
+    quote_ids: list[int]
+    findings: list[Finding]
+
+
+class QuoteBook:
+    """Usable quotes of a run of dates, by kind. Each quote is a row of a frame from `store.quotes.load`."""
+
+    def __init__(self, frames: Mapping[str, pd.DataFrame], settings: Settings) -> None:
+        self.settings = settings
+        self._frames = frames
+        self._rows = {
+            kind: {day.date(): rows for day, rows in frame.groupby("as_of").indices.items()}
+            for kind, frame in frames.items()
+        }
+        self._discounting: dict[tuple[date, str], Discounting] = {}
+
+    @classmethod
+    def load(cls, connection: Connection, first: date, last: date, settings: Settings) -> "QuoteBook":
+        """With the earlier dates from which quotes may be carried."""
+        start = first - timedelta(days=2 * settings.checks.carry_days + 2)
+        return cls(
+            {kind.name: load_quotes(connection, kind, start, last, usable=True) for kind in DATED_KINDS}, settings
+        )
+
+    def on(self, kind: str, day: date) -> list[Any]:
+        rows = self._rows[kind].get(day)
+        return [] if rows is None else list(self._frames[kind].iloc[rows].itertuples(index=False))
+
+    def carry_dates(self, day: date) -> Iterator[date]:
+        """The weekdays from which a missing curve may be carried, latest first."""
+        for _ in range(self.settings.checks.carry_days):
+            day -= timedelta(days={0: 3, 6: 2}.get(day.weekday(), 1))
+            yield day
+
+    def discounting(self, day: date, currency: str) -> Discounting:
+        if (day, currency) not in self._discounting:
+            self._discounting[day, currency] = self._discount(day, currency)
+        return self._discounting[day, currency]
+
+    def _discount(self, day: date, currency: str) -> Discounting:
+        def note(severity: str, rule: str, message: str) -> Finding:
+            return Finding(severity, rule, f"{currency} rates", message, day, kind="rates")
+
+        def quoted(on: date) -> dict[RateQuote, int]:
+            rows = (row for row in self.on("rates", on) if row.currency == currency)
+            return {
+                RateQuote(Instrument(row.instrument), row.tenor, row.rate_pct / 100): int(row.quote_id) for row in rows
+            }
+
+        source, quotes = day, quoted(day)
+        for earlier in self.carry_dates(day) if _is_thin(day, quotes) else ():
+            if (older := quoted(earlier)) and (not quotes or not _is_thin(day, older)):
+                source, quotes = earlier, older
+                if not _is_thin(day, older):
+                    break
+        if not quotes:
+            return Discounting(
+                None, [], [note(Severity.ERROR, "no_discount_curve", f"there are no usable {currency} rates")]
+            )
+        chosen = choose_quotes(day, list(quotes))
+        try:
+            curve = bootstrap_discount_curve(day, currency, chosen, Forwards(self.settings.curves.forwards))
+        except ValueError as error:
+            return Discounting(None, [], [note(Severity.ERROR, "no_discount_curve", str(error))])
+        findings = []
+        if source != day:
+            findings.append(note(Severity.WARNING, "carried_forward", f"rates are carried forward from {source}"))
+        if _is_thin(day, quotes):
+            findings.append(
+                note(Severity.WARNING, "thin_rates", f"rates end at {chosen[-1].tenor}; the last forward runs on")
+            )
+        if unused := [f"{quote.instrument} {quote.tenor}" for quote in quotes if quote not in chosen]:
+            findings.append(
+                note(Severity.INFO, "unused_rates", f"overlapping quotes are left out: {', '.join(unused)}")
+            )
+        return Discounting(curve, [quotes[quote] for quote in chosen], findings)
+
+    def name_curves(self, day: date, quotes: list[Any]) -> dict[str, list[NameCurve]]:
+        """By currency. Quotes in a currency with no discount curve give none."""
+        curves = {}
+        for currency in sorted({quote.currency for quote in quotes}):
+            if (discount := self.discounting(day, currency).curve) is not None:
+                own = [quote for quote in quotes if quote.currency == currency]
+                curves[currency] = bootstrap_quotes(day, own, discount, self.settings.curves)
+        return curves
+
+
+def _is_thin(day: date, quotes: Mapping[RateQuote, int]) -> bool:
+    """A lone zero rate is a deliberate flat curve."""
+    chosen = choose_quotes(day, list(quotes))
+    return not chosen or (chosen[-1].instrument != Instrument.ZERO and tenor_years(chosen[-1].tenor) < _THIN_YEARS)

@@ -1,0 +1,52 @@
+"""Run a model so that whatever goes wrong in it becomes a failed fit, and nothing else is disturbed."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cache
+from math import isfinite
+
+from threadpoolctl import ThreadpoolController
+
+from tranchery.market.index_market import IndexMarket
+from tranchery.models.fit import Fit, Status, WarmStart
+from tranchery.models.protocol import Model
+from tranchery.pricing.deltas import Deltas, tranche_deltas
+
+
+@cache
+def use_one_thread() -> None:
+    """The matrices are tiny, and a sum split among threads would make results depend on the machine's cores."""
+    import scipy.linalg  # noqa: F401  (it has a BLAS of its own, which must be loaded to be limited)
+
+    ThreadpoolController().limit(limits=1)
+
+
+def run_model(
+    model: Model, market: IndexMarket, start: WarmStart | None, name_deltas: bool, clock: Callable[[], float]
+) -> tuple[Fit, list[Deltas], float]:
+    """The fit, its deltas, and the seconds that the fit alone took."""
+    use_one_thread()
+    began = clock()
+
+    def checkpoint() -> None:
+        if clock() - began > model.time_limit_seconds:
+            raise TimeoutError(f"ran out of its {model.time_limit_seconds:g} seconds")
+
+    try:
+        fit = model.calibrate(market, start, checkpoint)
+        if broken := [parameter.label for parameter in fit.parameters if not isfinite(parameter.value)]:
+            raise ValueError(f"{broken[0]} is not a finite number")
+    except Exception as error:
+        fit = Fit(Status.FAILED, notes=(_describe(error),))
+    seconds = clock() - began
+    if fit.status not in (Status.OK, Status.POOR_FIT):
+        return replace(fit, quotes=()), [], seconds
+    try:
+        quotes = [fitted.quote for fitted in fit.quotes]
+        return fit, tranche_deltas(model.pricer(market, fit.parameters), market, quotes, name_deltas), seconds
+    except Exception as error:
+        return replace(fit, notes=(*fit.notes, f"no deltas: {_describe(error)}")), [], seconds
+
+
+def _describe(error: Exception) -> str:
+    return str(error) if isinstance(error, ValueError | TimeoutError) else f"{type(error).__name__}: {error}"

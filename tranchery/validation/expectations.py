@@ -1,0 +1,67 @@
+"""Run Great Expectations suites, and get back the rows that failed."""
+
+import logging
+import warnings
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from tranchery.settings import Check
+from tranchery.telemetry import switch_off
+
+
+@dataclass(frozen=True, eq=False)
+class Rule:
+    """An expectation by its Great Expectations class name, and the message for a row (by position) that fails it.
+
+    Null values pass every expectation but the two about nulls.
+    """
+
+    name: str
+    expectation: str
+    arguments: Mapping[str, Any]
+    explain: Callable[[int], str]
+    severity: str = "error"
+
+
+def between(name: str, column: str, explain: Callable[[int], str], severity: str = "error", /, **limits: Any) -> Rule:
+    return Rule(name, "ExpectColumnValuesToBeBetween", {"column": column, **limits}, explain, severity)
+
+
+def at_most(name: str, check: Check, explain: Callable[[int], str]) -> Rule:
+    """The column `name` holds the measure that this check's threshold limits."""
+    return between(name, name, explain, check.severity, max_value=check.threshold)
+
+
+def failures(frame: pd.DataFrame, rules: Sequence[Rule]) -> Iterator[tuple[Rule, int]]:
+    """Each failed rule with the row's position, rule by rule."""
+    rules = [rule for rule in rules if rule.severity != "off"]
+    if frame.empty or not rules:
+        return
+    switch_off()
+    import great_expectations as gx
+
+    logging.getLogger("great_expectations").setLevel(logging.ERROR)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        # A context shared between threads returns wrong rows, so each call has its own.
+        context = gx.get_context(mode="ephemeral")
+        context.variables.progress_bars = {"globally": False}
+        asset = context.data_sources.add_pandas("rows").add_dataframe_asset("rows")
+        batch = asset.add_batch_definition_whole_dataframe("rows").get_batch(
+            {"dataframe": frame.reset_index(drop=True)}
+        )
+        expectations = [
+            getattr(gx.expectations, rule.expectation)(**rule.arguments, meta={"rule": number})
+            for number, rule in enumerate(rules)
+        ]
+        outcome = batch.validate(gx.ExpectationSuite("rows", expectations=expectations), result_format="COMPLETE")
+    results = {result.expectation_config.meta["rule"]: result for result in outcome.results}
+    for number, rule in enumerate(rules):
+        result = results[number]
+        if not result.success and not result.result.get("unexpected_index_list"):
+            raise RuntimeError(f"the {rule.name} check could not run: {result.exception_info}")
+        for row in result.result.get("unexpected_index_list") or ():
+            yield rule, int(row)

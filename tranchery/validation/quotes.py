@@ -1,0 +1,141 @@
+"""Market checks on stored quotes. Unlike a quarantined row, a quote flagged here can be accepted."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from datetime import date
+
+import numpy as np
+import pandas as pd
+
+from tranchery.feeds.table import Table
+from tranchery.findings import Finding
+from tranchery.market.dates import tenor_years
+from tranchery.numerics.arrays import FloatArray
+from tranchery.settings import Checks
+from tranchery.store.quotes import quote_finding
+from tranchery.validation import history
+from tranchery.validation.expectations import Rule, at_most, between, failures
+from tranchery.validation.tranches import tranche_measures
+
+_CURVES = {"cds": ["name", "currency", "seniority", "doc_clause"], "index": ["index_name"]}
+
+
+def lookback_days(checks: Checks) -> int:
+    """How many calendar days of earlier quotes `check_quotes` needs."""
+    return history.lookback_days(int(checks.stale_spread.threshold))
+
+
+def check_quotes(
+    quotes: Mapping[str, pd.DataFrame], dates: Sequence[date], checks: Checks, today: date
+) -> list[Finding]:
+    """Findings on `dates`. `quotes` are by kind, and include the lookback."""
+    measured = [
+        _measure(kind, quotes, checks).assign(kind=kind, row=np.arange(len(quotes[kind])))
+        for kind in quotes
+        if len(quotes[kind])
+    ]
+    if not measured:
+        return []
+    frame = pd.concat(measured, ignore_index=True)
+    frame = frame[frame["as_of"].isin(pd.to_datetime(list(dates)))].reset_index(drop=True)
+    columns = {name: frame[name].to_numpy() for name in frame}
+    rules = [*_calendar_rules(frame, checks, today), *_market_rules(lambda name, row: columns[name][row], checks)]
+    failed = list(failures(frame, [rule for rule in rules if rule.arguments["column"] in frame]))
+    # A spread in the wrong unit has also jumped, and a tranche out of order usually has; say so once.
+    excluded = {row for rule, row in failed if rule.severity == "error" and not rule.name.endswith("_date")}
+    failed = [(rule, row) for rule, row in failed if row not in excluded or not rule.name.endswith("_jump")]
+    findings = []
+    for kind, stored in quotes.items():
+        own = [(rule, row) for rule, row in failed if columns["kind"][row] == kind]
+        records = stored.iloc[[columns["row"][row] for _, row in own]].itertuples()
+        for (rule, row), quote in zip(own, records, strict=True):
+            findings.append(quote_finding(kind, quote, rule.severity, rule.name, rule.explain(row)))
+    return findings
+
+
+def check_dates(table: Table, checks: Checks, today: date) -> list[Finding]:
+    """The calendar checks alone, for a file that is not stored: one finding for each date, on its first row."""
+    if "date" not in table.columns:
+        return []
+    rows = np.unique(table.columns["date"].codes, return_index=True)[1]
+    frame = pd.DataFrame({"as_of": table.columns["date"].dates()[rows]})
+    failed = failures(frame, list(_calendar_rules(frame, checks, today)))
+    return [table.finding(rows[row], rule.severity, rule.name, rule.explain(row)) for rule, row in failed]
+
+
+def _calendar_rules(frame: pd.DataFrame, checks: Checks, today: date) -> Iterator[Rule]:
+    """Adds its measures to a frame with `as_of`."""
+    days = frame["as_of"].to_numpy("datetime64[D]")
+    frame["weekday"] = frame["as_of"].dt.weekday
+    frame["future_date"] = (days - np.datetime64(today)) / np.timedelta64(1, "D")
+    weekend = checks.weekend_date.severity
+    yield between(
+        "weekend_date", "weekday", lambda row: f"{days[row]} is a {days[row].item():%A}", weekend, max_value=4
+    )
+    yield at_most("future_date", checks.future_date, lambda row: f"{days[row]} is in the future")
+
+
+def _years(frame: pd.DataFrame) -> FloatArray:
+    years = frame["tenor"].map(tenor_years).to_numpy(float)
+    if "maturity" not in frame:
+        return years
+    stated = ((frame["maturity"] - frame["as_of"]) / pd.Timedelta(days=365)).to_numpy(float)
+    return np.where(np.isnan(stated), years, stated)
+
+
+def _measure(kind: str, quotes: Mapping[str, pd.DataFrame], checks: Checks) -> pd.DataFrame:
+    frame = quotes[kind]
+    if kind == "rates":
+        measures = pd.DataFrame(
+            {"rate_outlier": history.rate_outliers(frame, _years(frame)), "figure": frame["rate_pct"]}
+        )
+    elif kind == "tranches":
+        tolerance = min(checks.tranche_order.threshold, checks.upfront_sign.threshold)
+        measures = tranche_measures(frame.assign(years=_years(frame)), quotes["index"], tolerance)
+        measures = measures.rename(columns={"spread_bp": "figure"})
+    else:
+        measures = history.spread_measures(frame, _CURVES[kind], int(checks.stale_spread.threshold))
+        measures["figure"] = frame["spread_bp"]
+    return measures.assign(as_of=frame["as_of"])
+
+
+def _market_rules(at: Callable[[str, int], float], checks: Checks) -> Iterator[Rule]:
+    yield at_most(
+        "spread_scale",
+        checks.spread_scale,
+        lambda row: (
+            f"{at('figure', row):g} bp is {at('spread_scale', row):.0f} times off the {at('expected', row):.4g} bp expected"
+        ),
+    )
+    yield between(
+        "stale_spread",
+        "stale_spread",
+        lambda row: f"{at('figure', row):g} bp has not changed for {checks.stale_spread.threshold:g} dates",
+        checks.stale_spread.severity,
+        max_value=checks.stale_spread.threshold,
+        strict_max=True,
+    )
+    yield at_most(
+        "spread_jump",
+        checks.spread_jump,
+        lambda row: f"moved from {at('previous', row):.5g} to {at('figure', row):g} bp, far more than its peers",
+    )
+    yield at_most(
+        "rate_outlier",
+        checks.rate_outlier,
+        lambda row: f"{at('figure', row):g}% is {at('rate_outlier', row):.2f} points from the tenors around it",
+    )
+    yield at_most(
+        "tranche_jump",
+        checks.tranche_jump,
+        lambda row: f"its par spread moved {at('tranche_jump', row):.0%} more than the index's move explains",
+    )
+    yield at_most(
+        "tranche_order",
+        checks.tranche_order,
+        lambda row: (
+            f"at a par spread of about {at('figure', row):.0f} bp, it leaves a senior tranche dearer than a junior one"
+        ),
+    )
+    yield at_most(
+        "upfront_sign", checks.upfront_sign, lambda row: "only the opposite sign of this upfront fits its neighbours"
+    )

@@ -1,0 +1,196 @@
+"""Checks that need only the file: types, ranges, tranche bounds and duplicates. A row that fails is quarantined."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from tranchery.feeds.cells import Cells
+from tranchery.feeds.numbers import parse_number
+from tranchery.feeds.table import Table
+from tranchery.findings import Finding, Severity
+from tranchery.kinds import CDS, INDEX, RATES, TRANCHES
+from tranchery.market.dates import split_tenor, tenor_years
+from tranchery.settings import Checks
+from tranchery.validation.expectations import Rule, between, failures
+
+# Lowest, highest, and which of them is itself out of range.
+_RANGES: dict[str, tuple[float, float, str]] = {
+    "spread_bp": (0, 1e6, "strict_min"),
+    "running_bp": (0, 1e6, ""),
+    "coupon_bp": (0, 1e4, ""),
+    "upfront_pct": (-100, 100, ""),
+    "price_pct": (0, 200, "strict_min"),
+    "rate_pct": (-10, 100, ""),
+    "recovery": (0, 1, "strict_max"),
+    "final_recovery": (0, 1, ""),
+    "weight": (0, 1e15, "strict_min"),
+}
+_STANDARD_COUPONS = (25, 100, 300, 500, 750, 1000)
+_LONGEST_NAME = 200
+# The column that a figure needs beside it when it is a row's only figure.
+_NEEDS = {"upfront_pct": "coupon_bp", "price_pct": "coupon_bp"}
+
+
+def screen_rows(table: Table, checks: Checks) -> tuple[Table, list[Finding]]:
+    """The rows that may be stored, and what was found."""
+    table, findings = _settle_recoveries(table, checks)
+    frame = pd.DataFrame(index=pd.RangeIndex(len(table)))
+    rules = [*_type_rules(table, frame), *_range_rules(table, frame), *_term_rules(table, frame)]
+    frame["key"] = _row_codes(table, table.kind.key)
+    unique = Rule("duplicate", "ExpectColumnValuesToBeUnique", {"column": "key"}, str)
+    kept, repeated = np.ones(len(table), bool), []
+    for rule, row in failures(frame, [*rules, unique]):
+        if rule is unique:
+            repeated.append(row)
+        elif kept[row]:
+            kept[row] = False
+            findings.append(table.finding(row, rule.severity, rule.name, rule.explain(row)))
+    rows = np.array([row for row in repeated if kept[row]], dtype=int)
+    findings += _settle_duplicates(table, rows, frame["key"].to_numpy(), kept, checks)
+    return (table if kept.all() else table.take(kept)), findings
+
+
+def _settle_recoveries(table: Table, checks: Checks) -> tuple[Table, list[Finding]]:
+    """A whole recovery column above one holds either coupons or percentages."""
+    if table.kind is not CDS or not (given := table.columns["recovery"].filled()).any():
+        return table, []
+    check, values = checks.recovery_holds_coupons, table.columns["recovery"].floats()[given]
+    if check.severity != "off" and np.isin(values, _STANDARD_COUPONS).mean() >= check.threshold and values.max() >= 100:
+        cause = f"the recovery column holds coupons such as {values.max():g}"
+        if check.severity == "error":
+            found = [
+                table.finding(row, check.severity, "recovery_holds_coupons", cause) for row in np.nonzero(given)[0]
+            ]
+            return table.take(~given), found
+        recoveries = Cells.constant("", len(table))
+        note = (Severity.WARNING, "recovery_holds_coupons", "recovery", f"{cause}, so the default recovery is used")
+    elif values.min() > 1 and values.max() < 100:
+        recoveries = table.columns["recovery"].map(lambda text: parse_number(text, ".", "percent", "fraction") or "")
+        note = (Severity.INFO, "unit", "recovery", "every recovery is above 1, so they were read as percentages")
+    else:
+        return table, []
+    first_line = int(table.lines[given.argmax()])
+    return replace(table, columns=table.columns | {"recovery": recoveries}), [Finding(*note, line=first_line)]
+
+
+def _type_rules(table: Table, frame: pd.DataFrame) -> Iterator[Rule]:
+    columns, kind = table.columns, table.kind
+    frame["fault"] = np.where(table.faults.filled(), 1.0, np.nan)
+    yield Rule("unreadable", "ExpectColumnValuesToBeNull", {"column": "fault"}, table.faults.__getitem__)
+    absent = {
+        name: ~columns[name].filled() for name in kind.required if name not in kind.figures or name == "running_bp"
+    }
+    for figure in set(_NEEDS) & set(kind.figures) if kind is not TRANCHES else ():
+        absent[_NEEDS[figure]] = ~columns["spread_bp"].filled() & ~columns[_NEEDS[figure]].filled()
+    frame["complete"] = np.where(np.any(list(absent.values()), axis=0), np.nan, 1.0)
+    yield Rule(
+        "missing_value",
+        "ExpectColumnValuesToNotBeNull",
+        {"column": "complete"},
+        lambda row: f"the row has no {' or '.join(name for name, rows in absent.items() if rows[row])}",
+    )
+    allowed = {
+        "currency": ("a three-letter code", lambda text: len(text) == 3 and text.isascii() and text.isalpha()),
+        "instrument": ("deposit, swap, ois or zero", {"deposit", "swap", "ois", "zero"}.__contains__),
+        **dict.fromkeys(
+            ["name", "index", "seniority", "doc_clause"],
+            (f"within {_LONGEST_NAME} characters", lambda t: len(t) <= _LONGEST_NAME),
+        ),
+    }
+    wrong = {name: ~columns[name].where(test) for name, (_, test) in allowed.items() if name in columns}
+    frame["unknown_codes"] = np.sum(list(wrong.values()), axis=0)
+
+    def explain(row: int) -> str:
+        return "; ".join(
+            f"{name} {columns[name][row][:40]!r} is not {allowed[name][0]}" for name in wrong if wrong[name][row]
+        )
+
+    yield between("invalid_value", "unknown_codes", explain, max_value=0)
+
+
+def _range_rules(table: Table, frame: pd.DataFrame) -> Iterator[Rule]:
+    for name, (lowest, highest, strict) in _RANGES.items():
+        if name in table.columns and any((cells := table.columns[name]).texts):
+            frame[name] = cells.floats()
+
+            def explain(row: int, name: str = name, lowest: float = lowest, highest: float = highest) -> str:
+                return f"{name} {table.columns[name][row]} is not between {lowest:g} and {highest:,.0f}"
+
+            yield between(
+                "range", name, explain, min_value=lowest, max_value=highest, **{strict: True} if strict else {}
+            )
+    if table.kind is not TRANCHES:
+        return
+    attach, detach, running, upfront, bid, ask = (
+        table.columns[name].floats() for name in ("attach_pct", "detach_pct", "running_bp", "upfront_pct", "bid", "ask")
+    )
+    frame["width"] = np.where((attach >= 0) & (detach <= 100), detach - attach, -1.0)
+    frame["top"] = np.nanmax(detach, initial=0) if (detach > 0).sum() > 2 else np.nan
+    frame["par_spread"] = np.where(np.isnan(upfront), running, np.nan)
+    frame["scale"] = np.abs(upfront) + running
+    frame["bid_ask"] = ask - bid
+    positive = {"min_value": 0, "strict_min": True}
+    strikes = "strikes must satisfy 0 <= attach_pct < detach_pct <= 100"
+    yield between(
+        "tranche_bounds", "width", lambda row: f"{strikes}, not {attach[row]:g} and {detach[row]:g}", **positive
+    )
+    fractions = "no tranche in the file detaches above 1, so the strikes look like fractions and not percent"
+    yield between("tranche_bounds", "top", lambda row: fractions, min_value=1, strict_min=True)
+    yield between(
+        "range", "par_spread", lambda row: "with no upfront, running_bp is the par spread and cannot be 0", **positive
+    )
+    yield between("range", "scale", lambda row: "the upfront and the coupon are both 0", **positive)
+    yield between(
+        "crossed_quote", "bid_ask", lambda row: f"the bid {bid[row]:g} is above the ask {ask[row]:g}", min_value=0
+    )
+
+
+def _term_rules(table: Table, frame: pd.DataFrame) -> Iterator[Rule]:
+    if "tenor" not in table.columns:
+        return
+    tenors = table.columns["tenor"]
+    years = np.array([tenor_years(text) if text else np.nan for text in tenors.texts])[tenors.codes]
+    quarters = tenors.where(lambda text: text and not split_tenor(text)[1] and split_tenor(text)[0] % 3 == 0)
+    frame["years"] = years if table.kind is RATES else np.where(quarters, years, -1.0)
+    wanted = "from 1D to 100Y" if table.kind is RATES else "a whole number of quarters, up to 100Y"
+    limits = {"min_value": 0, "max_value": 100, "strict_min": table.kind is not CDS}
+    yield between("tenor", "years", lambda row: f"tenor {tenors[row]} is not {wanted}", **limits)
+    if table.kind in (INDEX, TRANCHES):
+        maturities = table.columns["maturity"]
+        left = (maturities.dates() - table.columns["date"].dates()) / np.timedelta64(365, "D")
+        frame["life"] = left / (years + 1)
+        cause = "is not between the date and a year beyond the tenor"
+        limits = {"min_value": 0, "max_value": 1, "strict_min": True}
+        yield between("maturity", "life", lambda row: f"maturity {maturities[row]} {cause}", **limits)
+
+
+def _row_codes(table: Table, names: tuple[str, ...]) -> NDArray[np.int64]:
+    """One number for each distinct combination of these columns."""
+    codes, span = np.zeros(len(table), np.int64), 1
+    for cells in (table.columns[name] for name in names):
+        if span * len(cells.texts) > 2**62:
+            codes, span = pd.factorize(codes)[0], len(table)
+        codes, span = codes * len(cells.texts) + cells.codes, span * len(cells.texts)
+    return codes
+
+
+def _settle_duplicates(table: Table, rows: NDArray, keys: NDArray, kept: NDArray, checks: Checks) -> Iterator[Finding]:
+    """Keep the first of identical rows. Rows that disagree all go, unless the check is softened to keep the last."""
+    if not len(rows):
+        return
+    contents, severity = _row_codes(table, table.kind.columns), checks.conflicting_duplicates.severity
+    groups: dict[int, list[int]] = {}
+    for row in rows.tolist():
+        groups.setdefault(int(keys[row]), []).append(row)
+    for group in groups.values():
+        if len(set(contents[group])) == 1:
+            kept[group[1:]] = False
+            repeats = f"repeats line {table.lines[group[0]]}"
+            yield from (table.finding(row, Severity.INFO, "duplicate", repeats) for row in group[1:])
+            continue
+        kept[group if severity == "error" else group[:-1]] = False
+        cause = f"lines {', '.join(str(line) for line in table.lines[group[:10]])} give different figures for one quote"
+        yield from (table.finding(row, severity, "conflicting_duplicates", cause) for row in group if severity != "off")
