@@ -1,0 +1,135 @@
+"""Write the monitoring page: one HTML file that needs no network."""
+
+import json
+import tempfile
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import UTC, date, datetime
+from importlib.util import find_spec
+from itertools import groupby
+from pathlib import Path
+
+from jinja2 import Environment, PackageLoader
+from sqlalchemy import Connection
+
+from tranchery.errors import Refusal
+from tranchery.report import history, latest
+from tranchery.report.figures import COLOURS, Figure
+from tranchery.store import issues
+from tranchery.store.database import Database, run
+from tranchery.store.health import IndexHealth, index_health
+from tranchery.store.views import read_view
+
+# Older series stay in the overview, and `--index` draws any of them.
+_INDICES_IN_DETAIL = 8
+_ISSUES_SHOWN = 200
+
+
+@dataclass(frozen=True)
+class Section:
+    health: IndexHealth
+    figures: list[Figure]
+    histories: dict[str, list[Figure]]
+    parameters: dict[str, str]
+    changes: list[str]
+    remarks: list[str]
+
+
+def write_report(database: Database, path: Path, index: str | None = None) -> Path:
+    """Written aside and renamed, so that a reader never sees half a page."""
+    with database.snapshot() as connection:
+        page = _render(connection, index)
+    if path.is_dir():
+        raise Refusal(f"{path} is a folder; give a file name such as {path / 'report.html'}")
+    with tempfile.TemporaryDirectory(dir=path.absolute().parent, prefix=".report") as aside:
+        draft = Path(aside) / path.name
+        draft.write_text(page, encoding="utf-8")
+        draft.replace(path)
+    return path.absolute()
+
+
+def _render(connection: Connection, index: str | None) -> str:
+    everything = index_health(connection)
+    healths = sorted((h for h in everything if index in (None, h.index)), key=lambda health: health.as_of, reverse=True)
+    if index and not healths:
+        raise Refusal(
+            f"there are no results for {index!r}; there are for {', '.join(h.index for h in everything if h.index) or 'none'}"
+        )
+    sections = [_section(connection, health) for health in [h for h in healths if h.fits][:_INDICES_IN_DETAIL]]
+    figures = [f for s in sections for f in (*s.figures, *(f for own in s.histories.values() for f in own))]
+    dates = sorted(
+        {day for health in healths[:_INDICES_IN_DETAIL] for day in (health.as_of, *(a.as_of for a in health.alerts))}
+    )
+    counts, found = issues.summary(connection, dates, _ISSUES_SHOWN)
+    plotly = find_spec("plotly")
+    assert plotly is not None and plotly.origin is not None
+    template = Environment(loader=PackageLoader("tranchery.report"), autoescape=True).get_template("page.html")
+    return template.render(
+        written=datetime.now(UTC),
+        healths=healths,
+        sections=sections,
+        models=[model for model in COLOURS if any(fit.model == model for health in healths for fit in health.fits)],
+        colours=COLOURS,
+        pending=run(connection, "SELECT count(*), max(as_of) FROM ledger.days WHERE changes > processed").one(),
+        issue_counts=counts,
+        issues=found,
+        number={id(figure): position for position, figure in enumerate(figures)},
+        id=id,
+        figures=json.dumps([{"data": f.data, "layout": f.layout} for f in figures], separators=(",", ":")).replace(
+            "<", "\\u003c"
+        ),
+        plotly=(Path(plotly.origin).parent / "package_data" / "plotly.min.js").read_text("utf-8"),
+    )
+
+
+def _section(connection: Connection, health: IndexHealth) -> Section:
+    assert health.index is not None
+    scope, series, remarks = (connection, health.index, health.as_of), history.lineage(connection, health.index), []
+    figures = [
+        *latest.market_against_model(*scope),
+        *history.fit_errors(connection, series),
+        *latest.implied_skews(*scope),
+    ]
+    try:
+        figures += latest.loss_distributions(*scope, health.fits)
+    except ValueError as error:
+        remarks.append(f"No loss distributions: {error}")
+    figures += latest.single_names(*scope)
+    parameters: dict[str, str] = {}
+    for model, own in groupby(
+        read_view(connection, "parameters", health.as_of, health.as_of, index_name=health.index)[1], lambda r: r.model
+    ):
+        parameters[model] = ", ".join(f"{row.parameter} {row.value:.4g}" for row in own if row.tenor is None)
+    return Section(health, figures, history.parameters(connection, series), parameters, list(_changes(*scope)), remarks)
+
+
+def _changes(connection: Connection, index: str, day: date) -> Iterator[str]:
+    """The index's move, and the largest in tranche quotes and base correlations, since the previous calibrated date."""
+    before = run(
+        connection,
+        "SELECT max(as_of) FROM risk.calibrations WHERE index_name = :index AND as_of < :day",
+        index=index,
+        day=day,
+    )
+    if (previous := before.scalar()) is None:
+        return
+    sources = {
+        "SELECT as_of, 'index ' || split_part(subject, ' ', -1) AS what,"
+        " CAST(figures ->> 'spread_bp' AS float8) AS x, ' bp' AS unit FROM risk.quotes WHERE kind = 'index'": 1,
+        "SELECT DISTINCT as_of, concat(tenor, ' ', attach_pct, '-', detach_pct, '%') AS what, market_quote AS x,"
+        " CASE unit WHEN 'bp' THEN ' bp' ELSE '% upfront' END AS unit FROM risk.fit_errors WHERE true": 2,
+        "SELECT as_of, concat(tenor, ' ', detach_pct, '% base correlation') AS what, 100 * value AS x, '%' AS unit"
+        " FROM risk.parameters WHERE model = 'base_correlation' AND parameter = 'base_correlation'": 1,
+    }
+    for source, count in sources.items():
+        rows = run(
+            connection,
+            f"""WITH both_days AS ({source} AND index_name = :index AND as_of IN (:day, :previous))
+            SELECT what, unit, old.x, new.x FROM both_days old JOIN both_days new USING (what, unit)
+            WHERE old.as_of = :previous AND new.as_of = :day AND old.x <> new.x
+            ORDER BY abs(new.x - old.x) / greatest(abs(old.x), 5) DESC LIMIT {count}""",
+            index=index,
+            day=day,
+            previous=previous,
+        )
+        yield from (f"{what}: {old:.4g} → {new:.4g}{unit}" for what, unit, old, new in rows)
