@@ -1,0 +1,89 @@
+"""The `tranchery` command. Each command imports what it needs when it runs, so that the others start quickly."""
+
+import gc
+import os
+import sys
+
+import typer
+
+from tranchery import __version__
+from tranchery.cli import (
+    backfill,
+    check,
+    db,
+    decide,
+    demo,
+    ingest,
+    portfolio,
+    price,
+    report,
+    run,
+    serve,
+    show,
+    status,
+    synthesize,
+)
+from tranchery.cli.options import session
+from tranchery.errors import Refusal
+from tranchery.progress import say
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
+for command in (
+    *(demo.demo, run.run, ingest.ingest, check.check, backfill.backfill, serve.serve),
+    *(
+        show.show,
+        status.status,
+        report.report,
+        portfolio.portfolio,
+        decide.accept,
+        decide.withdraw,
+        synthesize.synthesize,
+    ),
+):
+    app.command()(command)
+app.add_typer(price.app, name="price")
+app.add_typer(db.app, name="db")
+
+
+@app.callback(invoke_without_command=True)
+def common(
+    use_demo: bool = typer.Option(False, "--demo", help="Work on the demo's database, and not on your own."),
+    version: bool = typer.Option(False, "--version", help="Print the version."),
+) -> None:
+    """Calibrate portfolio credit models daily, from quote files to a Postgres risk database.
+
+    Exit status: 0 done; 1 a date was blocked or a calibration failed; 2 input or usage refused.
+    """
+    session.demo = use_demo
+    if version:
+        print(__version__)
+        raise typer.Exit
+
+
+def main() -> None:
+    # The matrices are tiny, and thread pools cost more to start than they save.
+    for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
+        os.environ.setdefault(name, "1")
+    # Imports make millions of lasting objects, which the default threshold would examine again and again.
+    gc.set_threshold(200_000, 20, 50)
+    try:
+        app(prog_name="tranchery")
+    except Exception as error:
+        say(f"Error: {_explain(error)}")
+        sys.exit(2)
+    finally:
+        gc.freeze()
+
+
+def _explain(error: Exception) -> str:
+    """One line for whatever the user can mend. Anything else is a fault of ours, and keeps its traceback."""
+    if isinstance(error, Refusal):
+        return str(error)
+    if isinstance(error, OSError) and error.filename:
+        return f"{error.filename}: {error.strerror}"
+    cause = getattr(error, "orig", error)
+    if type(cause).__module__.startswith("psycopg"):
+        return f"the database said: {str(cause).strip().splitlines()[0]}"
+    if type(error).__module__.startswith("httpx") or "Failed to reach API" in str(error):
+        return "cannot use the Prefect server. Check PREFECT_API_URL and PREFECT_API_AUTH_STRING, or unset them"
+    raise error

@@ -1,0 +1,54 @@
+"""`tranchery backfill`"""
+
+import os
+from datetime import date
+from typing import Annotated
+
+import typer
+
+from tranchery.cli.options import Index, Models, date_option, session
+from tranchery.cli.pipeline import conclude, orchestrated
+from tranchery.errors import Refusal
+
+
+def backfill(
+    first: Annotated[date | None, date_option("--from", help="The first date. Default: the earliest stored.")] = None,
+    last: Annotated[date | None, date_option("--to", help="The last date. Default: the latest stored.")] = None,
+    index: Index = None,
+    model: Models = None,
+    workers: Annotated[int | None, typer.Option(min=1, max=512, help="Local processes. Default: up to 4.")] = None,
+    dask: Annotated[str | None, typer.Option(metavar="ADDRESS", help="An existing Dask scheduler.")] = None,
+    force: Annotated[bool, typer.Option("--force", help="Redo fits that are current.")] = False,
+    refresh: Annotated[
+        bool, typer.Option("--refresh", help="Redo fits whose warm start has since been replaced.")
+    ] = False,
+    block_days: Annotated[
+        int | None, typer.Option(min=1, help="Cut chains into blocks this long, each starting cold.")
+    ] = None,
+    name_deltas: Annotated[bool, typer.Option(help="Store deltas to single names.")] = True,
+) -> None:
+    """Recalibrate stored dates on Dask. What is current is skipped, so it resumes where it stopped."""
+    from tranchery.store import days, readiness
+
+    if workers and dask:
+        raise Refusal("give --workers or --dask, not both")
+    workspace, span = session.workspace(), (first or date.min, last or date.max)
+    if span[0] > span[1]:
+        raise Refusal(f"--from {first} is after --to {last}")
+    with workspace.database.snapshot() as connection:
+        stored = sorted(readiness.dates_quoted(connection, index) if index else days.versions(connection))
+    if not any(span[0] <= day <= span[1] for day in stored):
+        have = f"they run from {stored[0]} to {stored[-1]}" if stored else "`tranchery ingest` stores them"
+        raise Refusal(f"no quotes{f' for {index!r}' if index else ''} are stored on those dates; {have}")
+    with orchestrated(workspace):
+        from tranchery.flows import backfill as flows
+        from tranchery.flows.steps import Selection
+        from tranchery.tasks.calibrate import FitPlan
+
+        selection, plan = (
+            Selection([index] if index else None, model or None),
+            FitPlan(None, force, refresh, name_deltas),
+        )
+        with flows.dask_address(dask, workers or min(os.cpu_count() or 1, 4)) as address:
+            outcome = flows.backfill(workspace, *span, selection, plan, block_days, address)
+    conclude(outcome)

@@ -1,0 +1,71 @@
+"""`tranchery check`"""
+
+from collections import Counter
+from collections.abc import Iterator
+from datetime import date
+from decimal import Decimal
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from tranchery.cli.options import Format, FormatOption, session, with_read_options
+from tranchery.cli.output import print_rows
+from tranchery.cli.pipeline import read_all
+from tranchery.errors import Refusal
+from tranchery.findings import Finding
+from tranchery.kinds import FORMS
+from tranchery.progress import counted, say
+
+if TYPE_CHECKING:
+    from tranchery.feeds.table import Table
+
+_OF_EACH_RULE = 20
+
+
+@with_read_options
+def check(
+    file: Annotated[Path, typer.Argument(help="A file or folder.")], reading: Any, form: FormatOption = Format.TABLE
+) -> None:
+    """Print the rows that a file would store, and its faults on standard error. Needs no database."""
+    workspace, tables = session.workspace(), []
+    documents = [document for read in read_all(workspace, [file], reading) for document in read.documents]
+    from tranchery.validation.quotes import check_dates
+    from tranchery.validation.rows import screen_rows
+
+    for document in documents:
+        findings, counts = list(document.notes), []
+        for table in (table for table in document.tables if not table.implied):
+            kept, found = screen_rows(table, workspace.settings.checks)
+            findings += [*found, *check_dates(kept, workspace.settings.checks, date.today())]
+            counts.append(f"{len(kept):,} of {counted(len(table), f'{table.kind.name} row')}")
+            tables.append(kept)
+        _report(document.name, findings)
+        say(f"{document.name} ({document.layout}): {' and '.join(counts)} read")
+    if not any(map(len, tables)):
+        raise Refusal(f"{file.name}: no row is usable")
+    kinds = dict.fromkeys(table.kind for table in tables)
+    columns = ["kind"] * (len(kinds) > 1) + list(dict.fromkeys(name for kind in kinds for name in kind.columns))
+    print_rows(columns, (row for table in tables for row in _rows(table, columns)), form)
+
+
+def _report(name: str, findings: list[Finding]) -> None:
+    seen = Counter[str]()
+    for finding in findings:
+        seen[finding.rule] += 1
+        if seen[finding.rule] <= _OF_EACH_RULE:
+            say(f"{finding.place(name)}: {finding.severity}: {finding.message} ({finding.rule})")
+    for rule, count in seen.items():
+        if count > _OF_EACH_RULE:
+            say(f"{name}: and {count - _OF_EACH_RULE:,} more ({rule})")
+
+
+def _rows(table: "Table", columns: list[str]) -> Iterator[tuple[Any, ...]]:
+    def values(name: str) -> Iterator[Any]:
+        if name not in table.columns:
+            return iter([table.kind.name if name == "kind" else None] * len(table))
+        cells = table.columns[name]
+        typed = [None if not text else Decimal(text) if FORMS[name].is_number else text for text in cells.texts]
+        return map(typed.__getitem__, cells.codes.tolist())
+
+    return zip(*map(values, columns), strict=True)

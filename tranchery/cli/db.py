@@ -1,0 +1,58 @@
+"""`tranchery db`"""
+
+import re
+from typing import Annotated
+
+import typer
+
+from tranchery.cli.options import session
+from tranchery.progress import say
+
+app = typer.Typer(no_args_is_help=True, help="The database: its URL, its format, its readers and its server.")
+
+
+@app.command()
+def url() -> None:
+    """Print a URL that psql accepts. A password is left out, so psql takes it from PGPASSWORD or ~/.pgpass."""
+    database = session.workspace().database
+    database.engine  # noqa: B018  (starts the server, and creates the views)
+    print(re.sub(r"([?&])password=[^&]*&?", r"\1", re.sub(r"(://[^:/@]*):.*@", r"\1@", database.url)).rstrip("?&"))
+
+
+@app.command()
+def upgrade() -> None:
+    """Bring the database to this release's format."""
+    from tranchery.store.schema import stored_revision
+
+    with session.workspace().database.snapshot() as connection:
+        say(f"The database is at format {stored_revision(connection)}.")
+
+
+@app.command()
+def grant(role: Annotated[str, typer.Argument(help="Created if it does not exist.")] = "tranchery_reader") -> None:
+    """Let a role read the risk views, and nothing else."""
+    from tranchery.store.access import grant_reading
+
+    with session.workspace().database.transaction() as connection:
+        created = grant_reading(connection, role)
+    say(
+        f"{role} can read the risk views."
+        + " It is new, and has no password: set one with psql's \\password." * created
+    )
+
+
+@app.command()
+def programs() -> None:
+    """Print the folder with psql, pg_dump and pg_restore of the embedded server's version."""
+    from tranchery.store.embedded import client_program
+
+    print(client_program("psql").parent)
+
+
+@app.command()
+def stop() -> None:
+    """Stop the embedded server."""
+    from tranchery.store.embedded import EmbeddedServer
+    from tranchery.store.workspace import home_folder
+
+    say("Stopped Postgres." if EmbeddedServer(home_folder()).stop() else "The embedded Postgres is not running.")

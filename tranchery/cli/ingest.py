@@ -1,0 +1,22 @@
+"""`tranchery ingest`"""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from tranchery.cli.options import session, with_read_options
+from tranchery.cli.pipeline import conclude, orchestrated, read_all
+
+
+@with_read_options
+def ingest(paths: Annotated[list[Path], typer.Argument(help="Files or folders.")], reading: Any) -> None:
+    """Store and validate files, without calibrating."""
+    workspace = session.workspace()
+    files = read_all(workspace, paths, reading)
+    with orchestrated(workspace):
+        from tranchery.flows.daily import ingest_files
+        from tranchery.tasks.ingest import Delivery
+
+        outcome = ingest_files(workspace, Delivery(files))
+    conclude(outcome)

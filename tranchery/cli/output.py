@@ -1,0 +1,71 @@
+"""Print rows as a table, CSV or JSON. Whatever users wrote stays text."""
+
+import csv
+import json
+import re
+import sys
+from collections.abc import Iterable, Sequence
+from datetime import date
+from decimal import Decimal
+from typing import Any, TextIO
+
+from tranchery.cli.options import Format
+
+_CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
+
+
+def print_rows(columns: Sequence[str], rows: Iterable[Sequence[Any]], form: Format) -> None:
+    if form is Format.CSV:
+        write_csv(sys.stdout, columns, rows)
+    elif form is Format.JSON:
+        objects = (json.dumps(dict(zip(columns, row, strict=True)), default=_jsonable, allow_nan=False) for row in rows)
+        print("[" + ",\n ".join(objects) + "]")
+    else:
+        _print_table(columns, list(rows))
+
+
+def print_records(records: Sequence[dict[str, Any]], form: Format) -> None:
+    """Rows that all have the first one's keys."""
+    print_rows(list(records[0]), [list(record.values()) for record in records], form)
+
+
+def write_csv(file: TextIO, columns: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+    writer = csv.writer(file, lineterminator="\n")
+    writer.writerow(columns)
+    writer.writerows(map(_csv_cell, row) for row in rows)
+
+
+def _jsonable(value: Any) -> Any:
+    return float(value) if isinstance(value, Decimal) else value.isoformat() if isinstance(value, date) else str(value)
+
+
+def _csv_cell(value: Any) -> Any:
+    """Only text gets the apostrophe that stops a spreadsheet from running it, so negative numbers stay numbers."""
+    if isinstance(value, str):
+        return (
+            f"'{value}" if value.lstrip().startswith(("=", "+", "-", "@")) or value.startswith(("\t", "\r")) else value
+        )
+    if isinstance(value, Decimal):
+        return f"{value:f}"
+    return (
+        json.dumps(value) if isinstance(value, dict | bool) else value.isoformat() if isinstance(value, date) else value
+    )
+
+
+def _table_cell(value: Any) -> str:
+    if isinstance(value, float):
+        return f"{value:,.2f}" if abs(value) >= 1e5 else f"{value:.7g}"
+    if isinstance(value, str):
+        return _CONTROL.sub("?", value)
+    return "" if value is None else str(_csv_cell(value))
+
+
+def _print_table(columns: Sequence[str], rows: Sequence[Sequence[Any]]) -> None:
+    cells = [list(columns), *([_table_cell(value) for value in row] for row in rows)]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    numeric = [any(type(row[i]) in (int, float, Decimal) for row in rows) for i in range(len(columns))]
+    for line in cells:
+        padded = (
+            cell.rjust(w) if right else cell.ljust(w) for cell, w, right in zip(line, widths, numeric, strict=True)
+        )
+        print("  ".join(padded).rstrip())

@@ -1,0 +1,47 @@
+"""What the commands that run flows have in common."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import typer
+
+from tranchery.progress import say
+
+if TYPE_CHECKING:
+    from tranchery.feeds.reader import QuoteFile
+    from tranchery.flows.backend import Backend
+    from tranchery.flows.outcome import Outcome
+    from tranchery.settings import ReadOptions
+    from tranchery.store.workspace import Workspace
+
+
+def read_all(workspace: "Workspace", paths: Sequence[Path], reading: "ReadOptions") -> "list[QuoteFile]":
+    """Before anything is stored: a day that lacks one of its files would give a wrong fit, not a partial one."""
+    from tranchery.feeds.reader import find_files, read_file
+
+    return [read_file(path, reading, workspace.settings.mappings) for path in find_files(paths)]
+
+
+@contextmanager
+def orchestrated(workspace: "Workspace", port: int | None = None) -> "Iterator[Backend]":
+    """Flows may be imported and run within this block."""
+    from importlib import import_module
+
+    from tranchery.flows.backend import prefect_backend
+
+    workspace.database.engine  # noqa: B018  (an unusable database is reported before anything slow starts)
+    with prefect_backend(workspace, port) as backend:
+        workspace.settings.check_models(workspace.settings_file)
+        # These take as long to import as the server takes to start.
+        import_module("tranchery.flows.daily")
+        import_module("great_expectations")
+        backend.wait()
+        yield backend
+
+
+def conclude(outcome: "Outcome") -> None:
+    for line in outcome.summary():
+        say(line)
+    raise typer.Exit(outcome.exit_status)

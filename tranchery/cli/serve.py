@@ -1,0 +1,43 @@
+"""`tranchery serve`"""
+
+import signal
+from contextlib import suppress
+from typing import Annotated
+
+import typer
+
+from tranchery.cli.options import session
+from tranchery.cli.pipeline import orchestrated
+from tranchery.errors import Refusal
+from tranchery.progress import say
+
+
+def serve(
+    port: Annotated[int | None, typer.Option(min=0, max=65535, help="Prefect's port; 0 takes any free one.")] = None,
+) -> None:
+    """Run the Prefect server, the schedule, the inbox watcher and its triggers, until Ctrl-C or SIGTERM."""
+    from filelock import FileLock, Timeout
+
+    if session.demo:
+        raise Refusal("serve works on your own database; leave out --demo")
+    workspace = session.workspace()
+    schedule, inbox = workspace.settings.schedule, workspace.folder(workspace.inbox)
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        only_one = FileLock(inbox / ".serve.lock").acquire(timeout=0)
+    except Timeout:
+        raise Refusal(f"tranchery serve is already watching {inbox}") from None
+    with (
+        only_one,
+        suppress(KeyboardInterrupt),
+        orchestrated(workspace, schedule.port if port is None else port) as backend,
+    ):
+        from tranchery.flows import service
+
+        def announce() -> None:
+            login = f" (the login is in {backend.password_file})" if backend.password_file else ""
+            say(f"Prefect UI: {backend.ui_url}{login}")
+            say(f"Inbox: {inbox}")
+            say(f"Sweep: {schedule.cron} ({schedule.timezone}). Ready; Ctrl-C stops it.")
+
+        service.serve(workspace, announce, backend.is_alive)

@@ -1,0 +1,49 @@
+"""The flows behind `ingest`, `run` and a user's decisions."""
+
+from datetime import date
+
+from prefect import flow
+
+from tranchery.flows import steps
+from tranchery.flows.outcome import Outcome
+from tranchery.flows.steps import Selection
+from tranchery.flows.tracking import tracked
+from tranchery.store.workspace import Workspace
+from tranchery.tasks.ingest import Delivery
+from tranchery.tasks.prepare import validate_quotes
+from tranchery.tasks.publish import leave_artifact
+from tranchery.tasks.schedule import plan_batches, stored_dates
+
+# Arguments are objects of this process, and results live in Postgres.
+local_flow = flow(validate_parameters=False, persist_result=False, cache_result_in_memory=True)
+
+
+@local_flow
+def ingest_files(workspace: Workspace, delivery: Delivery) -> Outcome:
+    """Store and validate. The dates stay pending."""
+    with tracked(workspace):
+        outcome = Outcome(steps.ingest(workspace, delivery))
+        outcome.dates = sorted({day for receipt in outcome.receipts for day in receipt.dates})
+        for batch in plan_batches(workspace, outcome.dates):
+            validate_quotes(workspace, batch)
+        outcome.issues = leave_artifact(workspace, outcome.dates, [])
+        return outcome
+
+
+@local_flow
+def run_files(workspace: Workspace, delivery: Delivery, as_of: date | None, selection: Selection) -> Outcome:
+    """Ingest, then process the files' dates, or the one date given."""
+    with tracked(workspace) as run_id:
+        receipts = steps.ingest(workspace, delivery)
+        dates = {as_of} if as_of else {day for receipt in receipts for day in receipt.dates}
+        versions = {day: changes for day, changes in stored_dates(workspace).items() if day in dates}
+        outcome = steps.process(workspace, versions, selection, run_id)
+        outcome.receipts = receipts
+        return outcome
+
+
+@local_flow
+def run_dates(workspace: Workspace, dates: list[date]) -> Outcome:
+    with tracked(workspace) as run_id:
+        versions = {day: changes for day, changes in stored_dates(workspace).items() if day in dates}
+        return steps.process(workspace, versions, Selection(), run_id)

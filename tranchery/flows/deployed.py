@@ -1,0 +1,48 @@
+"""The two flows that run unattended. They find their workspace in the environment, so no parameter holds a secret."""
+
+from datetime import UTC, date, datetime
+
+from prefect import flow
+
+from tranchery.flows import steps
+from tranchery.flows.outcome import Outcome
+from tranchery.flows.steps import Selection
+from tranchery.flows.tracking import tracked
+from tranchery.progress import say
+from tranchery.store.workspace import Workspace
+from tranchery.tasks.schedule import check_lateness, missing_inputs, stored_dates
+
+
+@flow(flow_run_name="{as_of}", persist_result=False)
+def process_day(as_of: date) -> None:
+    """Process one date. While some of its indices are complete and others not, only the complete ones."""
+    workspace = _workspace()
+    with tracked(workspace) as run_id:
+        versions, missing = stored_dates(workspace, as_of, as_of), missing_inputs(workspace, as_of)
+        complete = [index for index, lacking in missing.items() if not lacking]
+        _log(
+            steps.process(
+                workspace, versions, Selection(complete if 0 < len(complete) < len(missing) else None), run_id
+            )
+        )
+
+
+@flow(persist_result=False)
+def sweep(moment: datetime | None = None) -> None:
+    """Raise alerts for data that is late as of `moment` (default: now), and process every pending date."""
+    workspace = _workspace()
+    with tracked(workspace) as run_id:
+        for index in check_lateness(workspace, moment or datetime.now(UTC)):
+            say(f"{index}: data is late")
+        _log(steps.process(workspace, stored_dates(workspace, pending=True), Selection(), run_id))
+
+
+def _workspace() -> Workspace:
+    workspace = Workspace.from_environment()
+    workspace.settings.check_models(workspace.settings_file)
+    return workspace
+
+
+def _log(outcome: Outcome) -> None:
+    for line in outcome.summary():
+        say(line)

@@ -1,0 +1,77 @@
+"""What a run did, and how to tell a person."""
+
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from datetime import date
+from pathlib import Path
+
+from tranchery.findings import Severity
+from tranchery.models.fit import Status
+from tranchery.progress import counted
+from tranchery.tasks.calibrate import FitOutcome
+from tranchery.tasks.ingest import Receipt
+from tranchery.tasks.prepare import Block
+
+_LISTED = 10
+
+
+@dataclass
+class Outcome:
+    """`issues` counts the dates' open data issues by severity."""
+
+    receipts: list[Receipt] = field(default_factory=list)
+    dates: list[date] = field(default_factory=list)
+    blocks: list[Block] = field(default_factory=list)
+    fits: list[FitOutcome] = field(default_factory=list)
+    issues: dict[str, int] = field(default_factory=dict)
+    report: Path | None = None
+
+    @property
+    def exit_status(self) -> int:
+        if self.blocks or any(fit.status == Status.FAILED for fit in self.fits):
+            return 1
+        return 2 if any(not receipt.usable for receipt in self.receipts) else 0
+
+    def summary(self) -> Iterator[str]:
+        problems = [receipt.complaint() for receipt in self.receipts if not receipt.usable]
+        problems += [f"Blocked: {b.as_of} {b.index or 'single names'}: {b.reason}" for b in self.blocks]
+        problems += [
+            f"Failed: {f.as_of} {f.index_name} {f.model}: {f.message}" for f in self.fits if f.status == Status.FAILED
+        ]
+        yield from _first(
+            [
+                f"{finding.place(receipt.file)}: {finding.message}"
+                for receipt in self.receipts
+                for finding in receipt.findings
+                if finding.severity == Severity.ERROR or finding.kind is None
+            ]
+        )
+        yield from _first(problems)
+        yield from self._latest_fits()
+        span = f" ({' to '.join(map(str, dict.fromkeys([self.dates[0], self.dates[-1]])))})" if self.dates else ""
+        statuses = ", ".join(
+            f"{count:,} {status}" for status, count in Counter(fit.status for fit in self.fits).items()
+        )
+        fits = (
+            f", {counted(len(self.fits), 'calibration')} ({statuses}), {sum(f.is_new for f in self.fits):,} of them new"
+        )
+        yield f"{counted(len(self.dates), 'date')}{span}{fits if self.fits else ''}."
+        if self.issues:
+            found = " and ".join(counted(count, severity) for severity, count in sorted(self.issues.items()))
+            yield f"The data has {found}: see `tranchery show data_issues`."
+        if self.report:
+            yield f"Report: {self.report}"
+
+    def _latest_fits(self) -> Iterator[str]:
+        latest = {fit.index_name: fit.as_of for fit in self.fits}
+        for index, day in latest.items():
+            yield f"{index} on {day}"
+            for fit in (fit for fit in self.fits if (fit.index_name, fit.as_of) == (index, day)):
+                start = f"warm from {fit.warm_start_from}" if fit.warm_start_from else "cold start"
+                detail = fit.message if fit.rmse_relative is None else f"RMSE {fit.rmse_relative:.4f}  {start}"
+                yield f"  {fit.model:<24} {fit.status:<9} {detail}"
+
+
+def _first(lines: list[str]) -> list[str]:
+    return lines[:_LISTED] + [f"... and {len(lines) - _LISTED:,} more"] * (len(lines) > _LISTED)

@@ -1,0 +1,66 @@
+"""The sequences of tasks that every flow shares."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from datetime import date
+from uuid import UUID
+
+from tranchery.flows.outcome import Outcome
+from tranchery.progress import Progress, counted, say
+from tranchery.store.workspace import Workspace
+from tranchery.tasks.calibrate import FitPlan, calibrate
+from tranchery.tasks.ingest import Delivery, Receipt, ingest_file
+from tranchery.tasks.prepare import Block, bootstrap_curves, build_markets, validate_quotes
+from tranchery.tasks.publish import leave_artifact, refresh_report
+from tranchery.tasks.schedule import mark_processed, plan_batches, plan_fits
+
+
+@dataclass(frozen=True)
+class Selection:
+    """None means all. A date that was processed only in part stays pending."""
+
+    indices: Sequence[str] | None = None
+    models: Sequence[str] | None = None
+
+
+def ingest(workspace: Workspace, delivery: Delivery) -> list[Receipt]:
+    receipts = []
+    for position in range(len(delivery.files)):
+        receipts.append(receipt := ingest_file(workspace, delivery, position))
+        extras = {"replacing earlier ones": receipt.revised, "quarantined": receipt.quarantined}
+        details = "".join(f", {count:,} {what}" for what, count in extras.items() if count)
+        say(f"{receipt.file}: {counted(receipt.usable, 'usable row')}, {receipt.added:,} new{details}")
+    return receipts
+
+
+def prepare(workspace: Workspace, dates: Sequence[date], indices: Sequence[str] | None) -> list[Block]:
+    blocks, done, progress = [], 0, Progress("Dates validated and bootstrapped", len(dates))
+    for batch in plan_batches(workspace, dates):
+        validate_quotes(workspace, batch)
+        blocks += bootstrap_curves(workspace, batch)
+        blocks += build_markets(workspace, batch, indices)
+        progress.show(done := done + len(batch))
+    return blocks
+
+
+def process(workspace: Workspace, versions: Mapping[date, int], selection: Selection, run_id: UUID) -> Outcome:
+    """Validate, bootstrap and calibrate these dates in order, each model as a task of its own."""
+    outcome = Outcome(dates=sorted(versions))
+    outcome.blocks = prepare(workspace, outcome.dates, selection.indices)
+    planned = plan_fits(workspace, outcome.dates, selection.indices, selection.models)
+    progress = Progress("Calibrations", len(planned))
+    for done, (market, model) in enumerate(planned, start=1):
+        named = calibrate.with_options(
+            task_run_name=f"{model} {market.index_name} {market.as_of}".replace("{", "(").replace("}", ")")
+        )
+        outcome.fits += named(workspace, market, model, FitPlan(run_id))
+        progress.show(done)
+    return finish(workspace, versions, selection, outcome)
+
+
+def finish(workspace: Workspace, versions: Mapping[date, int], selection: Selection, outcome: Outcome) -> Outcome:
+    if selection == Selection():
+        mark_processed(workspace, versions)
+    outcome.issues = leave_artifact(workspace, outcome.dates, outcome.fits)
+    outcome.report = refresh_report(workspace)
+    return outcome

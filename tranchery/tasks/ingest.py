@@ -1,0 +1,127 @@
+"""Store one file and the rows of it that pass the row checks."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from datetime import date
+
+from sqlalchemy import Connection
+
+from tranchery.feeds.reader import QuoteFile
+from tranchery.feeds.sheet import listed
+from tranchery.feeds.table import Table
+from tranchery.findings import Finding, Severity
+from tranchery.kinds import MEMBERS
+from tranchery.store import days, files, issues, readiness, revisions
+from tranchery.store.database import now
+from tranchery.store.workspace import Workspace
+from tranchery.tasks import events
+from tranchery.tasks.retrying import database_task
+from tranchery.validation.rows import screen_rows
+
+
+class Delivery:
+    """Files that arrived together, later ones winning. Opaque, so that Prefect does not copy or record their rows."""
+
+    __slots__ = ("files",)
+
+    def __init__(self, quote_files: Sequence[QuoteFile]) -> None:
+        self.files = tuple(quote_files)
+
+    @property
+    def listed_indices(self) -> set[str]:
+        """Those with a real members file here."""
+        tables = (table for file in self.files for document in file.documents for table in document.tables)
+        return {
+            name
+            for table in tables
+            if table.kind is MEMBERS and not table.implied
+            for name in table.columns["index"].texts
+        }
+
+
+@dataclass
+class Receipt:
+    """`dates` are those in the file, and those whose results it has put in doubt."""
+
+    file: str
+    usable: int = 0
+    added: int = 0
+    revised: int = 0
+    findings: list[Finding] = field(default_factory=list)
+    dates: set[date] = field(default_factory=set)
+
+    @property
+    def quarantined(self) -> int:
+        return sum(finding.severity == Severity.ERROR for finding in self.findings)
+
+    def complaint(self) -> str:
+        """For a file with no usable row."""
+        first = next((f for f in self.findings if f.severity == Severity.ERROR), None)
+        return f"{self.file}: no row is usable" + (f"; line {first.line}: {first.message}" if first else "")
+
+
+@database_task
+def ingest_file(workspace: Workspace, delivery: Delivery, position: int) -> Receipt:
+    """In one transaction, so that a file is either wholly in or not in at all."""
+    file = delivery.files[position]
+    receipt = Receipt(files.printable(file.path.name))
+    screened = [
+        [screen_rows(table, workspace.settings.checks) for table in document.tables] for document in file.documents
+    ]
+    with workspace.database.transaction() as connection:
+        revisions.lock_inputs(connection)
+        before = days.versions(connection)
+        # Without this, running a folder that holds a file and its correction again would revise the quote twice.
+        later = files.ids_of(
+            connection, [other.sha256 for other in delivery.files[position + 1 :] if other.sha256 != file.sha256]
+        )
+        for document, results in zip(file.documents, screened, strict=True):
+            file_id, is_new = files.register(connection, file, document)
+            findings, at = [*document.notes, *(finding for _, found in results for finding in found)], now(connection)
+            for table, _ in results:
+                if table.implied and _has_members(connection, delivery, table):
+                    continue
+                findings += _omitted_members(connection, table)
+                change = revisions.add_quotes(connection, table, file_id, at, later)
+                issues.close_corrected(connection, table, file_id, at)
+                receipt.usable += len(table)
+                receipt.added += change.added
+                receipt.revised += change.revised
+                receipt.dates |= _dates_of(connection, table)
+            faulty = [finding.as_of for finding in findings if finding.as_of]
+            if is_new:
+                issues.add_findings(connection, "file", (finding._replace(file_id=file_id) for finding in findings), at)
+                days.mark_changed(connection, faulty)
+            receipt.findings += findings
+            receipt.dates |= set(faulty)
+        receipt.dates |= {day for day, changes in days.versions(connection).items() if changes != before.get(day)}
+    events.file_ingested(receipt.file, file.sha256, receipt.added, sorted(receipt.dates))
+    return receipt
+
+
+def _has_members(connection: Connection, delivery: Delivery, table: Table) -> bool:
+    return any(
+        index in delivery.listed_indices or readiness.member_names(connection, index)
+        for index in table.columns["index"].texts
+    )
+
+
+def _dates_of(connection: Connection, table: Table) -> set[date]:
+    if table.kind is not MEMBERS:
+        return {date.fromisoformat(text) for text in table.columns["date"].texts}
+    quoted = set().union(*(readiness.dates_quoted(connection, index) for index in table.columns["index"].texts))
+    return quoted & days.versions(connection, pending=True).keys()
+
+
+def _omitted_members(connection: Connection, table: Table) -> Iterator[Finding]:
+    """A short members file is an update. One that looks like a whole list, yet lacks names, may mean to drop them."""
+    for index in table.columns["index"].texts if table.kind is MEMBERS else ():
+        stored = readiness.member_names(connection, index)
+        given = set(table.columns["name"].take(table.columns["index"].where(index.__eq__)).texts)
+        if (omitted := stored - given) and 2 * len(given) > len(stored):
+            message = f"these stored members are not in the file, and stay until withdrawn: {listed(sorted(omitted))}"
+            yield Finding(Severity.WARNING, "members_omitted", index, message, index_name=index)
+        elif table.implied:
+            yield Finding(
+                Severity.INFO, "members_implied", index, f"its {len(given)} names are taken as the members of {index}"
+            )

@@ -1,0 +1,121 @@
+"""Decide what is due: dates to process, dates that have become complete, and data that is late."""
+
+from collections.abc import Mapping, Sequence
+from datetime import date, datetime, timedelta
+from uuid import UUID
+from zoneinfo import ZoneInfo
+
+from tranchery.findings import Alert, Severity
+from tranchery.market.calendars import is_business_day
+from tranchery.settings import ScheduleSettings, Settings
+from tranchery.store import calibrations, days, issues, markets, readiness
+from tranchery.store.markets import MarketRecord
+from tranchery.store.workspace import Workspace
+from tranchery.tasks import events
+from tranchery.tasks.retrying import database_task
+
+# An index unquoted for this long, while others go on, is taken to have been given up.
+_DORMANT = timedelta(days=30)
+
+
+@database_task
+def stored_dates(
+    workspace: Workspace, first: date = date.min, last: date = date.max, pending: bool = False
+) -> dict[date, int]:
+    """Each with the version of its inputs, which `mark_processed` takes back."""
+    with workspace.database.snapshot() as connection:
+        return days.versions(connection, first, last, pending)
+
+
+@database_task
+def plan_batches(workspace: Workspace, dates: Sequence[date]) -> list[list[date]]:
+    with workspace.database.snapshot() as connection:
+        return days.batches(connection, dates)
+
+
+@database_task
+def plan_fits(
+    workspace: Workspace, dates: Sequence[date], indices: Sequence[str] | None, models: Sequence[str] | None
+) -> list[tuple[MarketRecord, str]]:
+    """In date order. Models named by the user run even where the index's settings leave them out."""
+    with workspace.database.snapshot() as connection:
+        stored = markets.current_markets(connection, min(dates), max(dates)) if dates else []
+    days_wanted = set(dates)
+    chosen = [m for m in stored if m.as_of in days_wanted and (indices is None or m.index_name in indices)]
+    return [
+        (market, model) for market in chosen for model in models or workspace.settings.index(market.index_name).models
+    ]
+
+
+@database_task
+def mark_processed(workspace: Workspace, versions: Mapping[date, int]) -> None:
+    with workspace.database.transaction() as connection:
+        days.mark_processed(connection, versions)
+
+
+@database_task
+def count_stored_by(workspace: Workspace, run_id: UUID | None) -> int:
+    with workspace.database.snapshot() as connection:
+        return calibrations.count_stored_by(connection, run_id)
+
+
+@database_task
+def missing_inputs(workspace: Workspace, day: date) -> dict[str, list[str]]:
+    with workspace.database.snapshot() as connection:
+        return readiness.missing_inputs(connection, day, workspace.settings)
+
+
+def announce_ready(workspace: Workspace) -> list[date]:
+    """Emit one event for each pending date on which some index has all its inputs, once for each version of them."""
+    with workspace.database.transaction() as connection:
+        ready = [
+            day
+            for day, changes in days.unannounced(connection).items()
+            if not all(readiness.missing_inputs(connection, day, workspace.settings).values())
+            and days.claim_announcement(connection, day, changes)
+        ]
+    for day in ready:
+        events.date_ready(workspace, day)
+    return ready
+
+
+def due_date(schedule: ScheduleSettings, moment: datetime) -> date | None:
+    """The latest trading date whose data should be in by now; none on a weekend or holiday."""
+
+    def trades(day: date) -> bool:
+        return is_business_day(schedule.calendar, day) and day not in schedule.holidays
+
+    local = moment.astimezone(ZoneInfo(schedule.timezone))
+    if not trades(local.date()):
+        return None
+    day = local.date() - timedelta(days=local.time() < schedule.data_due)
+    while not trades(day):
+        day -= timedelta(days=1)
+    return day
+
+
+def _expected_indices(settings: Settings, last_quoted: Mapping[str, date]) -> list[str]:
+    active = {index for index, last in last_quoted.items() if last > max(last_quoted.values()) - _DORMANT}
+    upcoming = {index for index, terms in settings.indices.items() if terms.follows and index not in last_quoted}
+    return sorted(
+        index for index in (active | settings.indices.keys()) - upcoming if not settings.is_over(index, last_quoted)
+    )
+
+
+@database_task
+def check_lateness(workspace: Workspace, moment: datetime) -> list[str]:
+    """Raise an alert for each expected index whose inputs for the due date are incomplete. Returns those indices."""
+    settings = workspace.settings
+    if (day := due_date(settings.schedule, moment)) is None:
+        return []
+    due = f"due at {settings.schedule.data_due:%H:%M} {settings.schedule.timezone}"
+    with workspace.database.transaction() as connection:
+        missing, raised = readiness.missing_inputs(connection, day, settings), {}
+        for index in _expected_indices(settings, readiness.last_tranche_dates(connection, day)):
+            # Members belong to no date, so they cannot be late for one.
+            if lacking := [what for what in missing.get(index, ["quotes"]) if what != "members"]:
+                alert = Alert(issues.LATE, Severity.ERROR, f"no {' or '.join(lacking)} for {day}, {due}")
+                raised[index] = issues.replace_alerts(connection, day, index, None, [alert], issues.LATE)
+    for index, alerts in raised.items():
+        events.alerts_raised(day, index, None, alerts)
+    return list(raised)
