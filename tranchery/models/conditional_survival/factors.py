@@ -150,10 +150,10 @@ class Factors:
         return dict(zip(PARAMETER_NAMES, [self.polya.rate, self.polya.shape, *cirs], strict=True))
 
     @property
-    def each(self) -> tuple[PolyaFactor, CirFactor, CirFactor]:
+    def each(self) -> tuple[PolyaFactor | CirFactor, ...]:
         return self.polya, *self.cirs
 
     def exponents(self, loadings: FloatArray, times: FloatArray) -> FloatArray:
         """The cumulative hazard that each factor explains, as [3, names, times]. `times` may have a row for each."""
-        rows = zip(self.each, loadings.T, np.broadcast_to(times, (3, times.shape[-1])), strict=True)
-        return np.array([factor.exponent(column, clock) for factor, column, clock in rows])
+        clocks = np.broadcast_to(times, (3, times.shape[-1]))
+        return np.array([self.each[j].exponent(loadings[:, j], clocks[j]) for j in range(3)])

@@ -21,6 +21,8 @@ from tranchery.numerics.compiler import kernel
 _FOCUS = 3.0
 # Probability spread over the whole range, so that rounded moments of a narrow distribution are still a distribution's.
 _BACKGROUND = 1e-9
+# Rules up to this order are too coarse to need more than seven digits of their moments, which halves their cost.
+_ROUGH_ORDER, _ROUGH_BACKGROUND = 8, 1e-6
 
 
 class _PoolHazard:
@@ -32,7 +34,9 @@ class _PoolHazard:
 
     def at(self, factor: FloatArray) -> FloatArray:
         # The floor keeps exp clear of denormal results, which are very slow.
-        return -np.log(np.exp(np.maximum(-factor[..., None] * self._loadings, -40.0)) @ self._shares)
+        exponents = np.multiply.outer(-factor, self._loadings)
+        np.maximum(exponents, -40.0, out=exponents)
+        return -np.log(np.exp(exponents, out=exponents) @ self._shares)
 
     def inverse(self, hazards: FloatArray) -> FloatArray:
         low = np.searchsorted(self.values[1:-1], hazards)
@@ -59,13 +63,14 @@ class GaussRules:
         hazard = _PoolHazard(loadings, shares, waves.samples / fastest)
         weights = solve_triangular(waves.triangle, waves.basis @ _polynomials(hazard.values, order), check_finite=False)
         transform = np.exp(-exponent(fastest * waves.arguments))
-        return cls(hazard, _jacobi_matrices(weights[0] + np.vstack([transform.real, transform.imag]).T @ weights[1:]))
+        moments = weights[0] + np.vstack([transform.real, transform.imag]).T @ weights[1:]
+        return cls(hazard, _jacobi_matrices(moments, _ROUGH_BACKGROUND if order <= _ROUGH_ORDER else _BACKGROUND))
 
     @classmethod
     def from_counts(cls, chances: FloatArray, loadings: FloatArray, shares: FloatArray, order: int) -> Self:
         """From the probabilities [times, n] of M = 0, 1, 2 and so on."""
         hazard = _PoolHazard(loadings, shares, np.arange(chances.shape[1], dtype=float))
-        return cls(hazard, _jacobi_matrices(chances @ _polynomials(hazard.values, order)))
+        return cls(hazard, _jacobi_matrices(chances @ _polynomials(hazard.values, order), _BACKGROUND))
 
     def rules(self, *orders: int) -> tuple[FloatArray, FloatArray]:
         """Nodes and weights as [times, nodes], with the rules of these orders side by side."""
@@ -89,9 +94,9 @@ class _Waves:
 def _waves(order: int, span: int) -> _Waves:
     """Arguments on a ray, from size one down by `span` e-foldings. Higher orders need a steeper, denser ray."""
     angle = np.pi / 2 - 12 / (order + 10)
-    step = 0.27 * (np.pi / 2 - angle)
+    step = (0.38 if order <= _ROUGH_ORDER else 0.27) * (np.pi / 2 - angle)
     arguments = np.exp(1j * angle - np.arange(0, span, step))
-    samples = np.concatenate([[0.0], np.exp(np.arange(-7, 0, 0.25)), np.exp(np.arange(0, span + 5, step / 3))])
+    samples = np.concatenate([[0.0], np.exp(np.arange(-7, 0, 0.25)), np.exp(np.arange(0, span + 5, step / 2.5))])
     waves = np.exp(-np.outer(samples, arguments))
     table = np.hstack([np.ones((len(samples), 1)), waves.real, waves.imag])
     table[np.abs(table) < 1e-30] = 0.0
@@ -104,15 +109,15 @@ def _polynomials(hazards: FloatArray, order: int) -> FloatArray:
 
 
 @kernel
-def _jacobi_matrices(moments: FloatArray) -> FloatArray:
+def _jacobi_matrices(moments: FloatArray, background: float) -> FloatArray:
     """The modified Chebyshev algorithm. Where it breaks down, more background is added."""
     size = moments.shape[1]
     order = size // 2
     jacobi = np.zeros((len(moments), order, order))
     mixed = np.zeros((order + 1, size))  # Row k + 1: the k-th orthogonal polynomial against each monic Chebyshev one.
     for case in range(len(moments)):
-        for attempt in range(12):
-            mixed[1, 0] = moments[case, 0] + _BACKGROUND * 4.0**attempt
+        for attempt in range(16):
+            mixed[1, 0] = moments[case, 0] + background * 4.0**attempt
             for j in range(1, size):
                 mixed[1, j] = moments[case, j] * 0.5 ** (j - 1.0)
             centre, spread = mixed[1, 1] / mixed[1, 0], 0.0

@@ -8,7 +8,7 @@ share. A primal-dual barrier method ends at a small fixed barrier, so the answer
 import numpy as np
 
 from tranchery.numerics.arrays import FloatArray
-from tranchery.numerics.compiler import kernel
+from tranchery.numerics.compiler import kernel, summing_kernel
 
 _FINAL_BARRIER = 1e-8
 _ITERATIONS = 100
@@ -63,7 +63,7 @@ def _solve_three(system: FloatArray, step: FloatArray) -> None:
     step[0] = (system[0, 3] - system[0, 1] * step[1] - system[0, 2] * step[2]) / system[0, 0]
 
 
-@kernel
+@summing_kernel
 def _climb(
     knots: FloatArray,
     uses: FloatArray,

@@ -28,6 +28,10 @@ class ConditionalSurvival(LeastSquaresModel):
     """Cumulative hazards driven by a Polya count and two integrated CIR processes; every name's curve is matched."""
 
     name: ClassVar[str] = "conditional_survival"
+    bookkeeping: ClassVar[tuple[str, ...]] = ("horizon", *NODE_COUNTS)
+    units: ClassVar[dict[str, str]] = {"horizon": "years"} | dict.fromkeys(
+        ("polya_rate", "cir1_mean_reversion", "cir2_mean_reversion"), "per year"
+    )
 
     #: Zero gives the paper's model. A negative kappa lets a factor grow as fast as a steep hazard curve does.
     least_mean_reversion: float = Field(LEAST_MEAN_REVERSION, ge=LEAST_MEAN_REVERSION, le=1)

@@ -70,6 +70,11 @@ class SurvivalPricer(Pricer):
             "jump_to_default": NameSensitivity(jumps, 1 - defaults),
         }
 
+    def warnings(self, strikes: FloatArray, maturity: float) -> list[str]:
+        if maturity <= self.horizon + 0.25:
+            return []
+        return [f"the loadings were fitted up to {self.horizon:.1f} years, and are extrapolated to {maturity:.1f}"]
+
     def widened(self, factor: float) -> "SurvivalPricer":
         """Problem 22 is solved again, so the factors take their part of the move."""
         return self._moved(self.pool.scaled(factor), self.factors)

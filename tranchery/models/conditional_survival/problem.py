@@ -31,8 +31,10 @@ _STARTS = (
 )
 # Errors of the search's pricer, relative to each quote's scale. One that is tiny, or a small share of the fit's RMSE,
 # needs no further search. One that is large is not corrected: the search takes the full pricer.
-_AGREED, _AGREED_SHARE, _TOO_ROUGH = 5e-4, 0.03, 0.05
+_AGREED, _AGREED_SHARE, _TOO_ROUGH = 5e-4, 0.06, 0.05
 _CORRECTIONS = 4
+# Earlier parameters that miss by this RMSE are compared with the fixed starts, and give way to one this much better.
+_SUSPECT, _STALE = 0.15, 0.9
 _ROUGHEST = Resolution(cir_nodes=8)
 
 
@@ -50,8 +52,8 @@ def parameter_bounds(least_mean_reversion: float) -> list[Bounds]:
 class SurvivalProblem(Problem):
     """The search prices on a few dates at the coarsest resolution, and adds that pricer's last measured error."""
 
-    cold_search = Search(difference_step=1e-4, tolerance=1e-3, iterations=40, scouting_iterations=8, finalists=3)
-    warm_search = Search(difference_step=1e-4, tolerance=3e-3, iterations=15)
+    cold_search = Search(difference_step=1e-4, tolerance=1e-3, iterations=25, scouting_iterations=8, finalists=3)
+    warm_search = Search(difference_step=1e-4, tolerance=1e-2, iterations=10)
 
     def __init__(self, market: IndexMarket, bounds: Sequence[Bounds], horizon: float, tolerance: float) -> None:
         self.bounds = bounds
@@ -66,6 +68,7 @@ class SurvivalProblem(Problem):
         self._market_values = np.array([quote.value for quote in self._quotes])
         self._scales = np.array([quote.scale for quote in self._quotes])
         self._correction, self._corrections = np.zeros(len(self._quotes)), 0
+        self._notes: list[str] = []
         self._last_checked: tuple[bytes, SurvivalPricer, float] | None = None
 
     def starts(self) -> Sequence[Sequence[float]]:
@@ -73,10 +76,24 @@ class SurvivalProblem(Problem):
         return _STARTS
 
     def resume(self, previous: WarmStart) -> list[float] | None:
+        """The earlier fit, unless a fixed start is plainly better as it stands: a bad quote can strand a fit in a
+        valley that a warm search never leaves."""
         start = super().resume(previous)
-        if start is not None:
-            start = [bounds.value(bounds.position(value)) for bounds, value in zip(self.bounds, start, strict=True)]
-            self._correct(self._pricer(np.array(start)))
+        if start is None:
+            return None
+        earlier = self._pricer(self._within_bounds(start))
+        misfit = self._misfit(self._rough_quotes(earlier))
+        fixed = (self._rough_quotes(self._pricer(self._within_bounds(values))) for values in _STARTS)
+        if misfit > _SUSPECT and any(self._misfit(quotes) < _STALE * misfit for quotes in fixed):
+            self._notes.append(
+                "the earlier parameters fitted worse than a fixed starting point, so this fit started cold"
+            )
+            return None
+        # Names switch factors one by one, so quotes move in small stairs. Large errors magnify the stairs, and only a
+        # wide difference then sees the way down; a close fit lies in a narrow valley, and needs a fine one.
+        step = float(np.clip(0.05 * previous.rmse**2, 1e-4, 2e-3))
+        self.warm_search = replace(self.warm_search, difference_step=step)
+        self._correct(earlier)
         return start
 
     def evaluate(self, values: FloatArray) -> tuple[FloatArray, FloatArray]:
@@ -94,13 +111,19 @@ class SurvivalProblem(Problem):
             parameters += [
                 Parameter(name, value, member=member) for name, value in zip(LOADING_NAMES, row, strict=True)
             ]
-        notes = []
+        notes = list(self._notes)
         if gap > self._tolerance:
             notes.append(f"the two finest quadratures differ by {gap:.2%} of a tranche's expected loss")
         if alone := list(itertools.compress(self._pool.names, self._loadings.independent)):
             listed = ", ".join(alone[:5]) + (f" and {len(alone) - 5} more" if len(alone) > 5 else "")
             notes.append(f"a period of zero hazard allows no factor loading, so these default independently: {listed}")
         return parameters, notes
+
+    def _within_bounds(self, values: Sequence[float]) -> FloatArray:
+        return np.clip(values, [bounds.lower for bounds in self.bounds], [bounds.upper for bounds in self.bounds])
+
+    def _misfit(self, quotes: FloatArray) -> float:
+        return float(np.sqrt(np.mean(((quotes - self._market_values) / self._scales) ** 2)))
 
     def _pricer(self, values: FloatArray) -> SurvivalPricer:
         factors = Factors.of(dict(zip(PARAMETER_NAMES, values, strict=True)))
@@ -122,8 +145,7 @@ class SurvivalProblem(Problem):
         """Measure the search's error against this pricer, and adopt it unless it is the one in use."""
         full = self._book.legs(pricer.base_losses(self._book.times, self._book.strikes)).quoted_as(self._quotes)
         error = full - self._rough_quotes(pricer)
-        misfit = np.sqrt(np.mean(((full - self._market_values) / self._scales) ** 2))
-        if np.max(np.abs(error - self._correction) / self._scales) <= max(_AGREED, _AGREED_SHARE * misfit):
+        if np.max(np.abs(error - self._correction) / self._scales) <= max(_AGREED, _AGREED_SHARE * self._misfit(full)):
             return False
         if self._search_resolution is _ROUGHEST and np.max(np.abs(error) / self._scales) > _TOO_ROUGH:
             self._search_resolution, self._dates = replace(pricer.resolution), self._book.times

@@ -1,0 +1,21 @@
+"""A whole warm calibration of `conditional_survival`, its quadrature check included, against the yardstick."""
+
+from benchmarks.harness import Result, benchmark_market, best_seconds, next_day
+from tranchery.models.conditional_survival import ConditionalSurvival
+
+
+def measure(yardstick_seconds: float) -> list[Result]:
+    # The synthetic next day fits worse even from cold, and a fallback would time the wrong thing.
+    model, market = ConditionalSurvival(fallback_margin=0.05), benchmark_market()
+    cold, moved = model.calibrate(market), next_day(market)
+    previous = cold.as_warm_start()
+    warm = model.calibrate(moved, previous)
+    seconds = best_seconds(lambda: model.calibrate(moved, previous), repeats=5)
+    detail = (
+        f"{1e3 * seconds:.0f} ms, {warm.evaluations} evaluations against {cold.evaluations} cold, RMSE {warm.rmse:.3f}"
+    )
+    return [
+        Result(
+            "conditional_survival warm calibration / yardstick", seconds / yardstick_seconds, at_most=5, detail=detail
+        )
+    ]
