@@ -1,13 +1,14 @@
-from dataclasses import replace
+from dataclasses import asdict, replace
 
 import numpy as np
 import pytest
 
 from tests.markets import capital_structure, random_pool, textbook_market
-from tests.models.conditional_survival.cases import GROWING, REVERTING, pricer_on
+from tests.models.conditional_survival.cases import GROWING, MODEL, REVERTING, as_parameters, pricer_on
 from tranchery.market.index_basis import name_legs
-from tranchery.models.conditional_survival.factors import Factors
 from tranchery.models.conditional_survival.loadings import LoadingProblem
+from tranchery.models.conditional_survival.problem import LOADING_NAMES
+from tranchery.models.fit import Parameter
 
 COUPONS = np.array([0.05, 0.05, 0.01, 0.01, 0.01, 0.0025])
 CASES = {
@@ -72,22 +73,33 @@ def test_lemma_3_holds_where_a_name_is_thinned():
     np.testing.assert_allclose(summed, (bumped - pricer.base_losses(times, strikes)) / 1e-5, rtol=1e-4)
 
 
-def test_index_and_parameter_deltas_match_solving_afresh(case):
+def test_widening_scales_every_part_of_each_hazard_and_matches_solving_afresh(case):
     market, pricer, book, _ = case
+    tight, wide = pricer.widened(0.998), pricer.widened(1.002)
+    explained = [p.factors.exponents(p.loadings, book.times) for p in (pricer, wide)]
+    np.testing.assert_allclose(explained[1], 1.002 * explained[0], rtol=1e-8, atol=1e-14)
 
-    def afresh(pool, values):
-        factors = Factors.of(values)
-        return replace(pricer, pool=pool, factors=factors, loadings=LoadingProblem(pool, 5.0).solve(factors))
+    def move(down, up):
+        return tranche_values(market, up) - tranche_values(market, down)
 
-    def assert_same_move(followed, solved):
-        moves = [tranche_values(market, up) - tranche_values(market, down) for down, up in (followed, solved)]
-        np.testing.assert_allclose(*moves, rtol=5e-3, atol=1e-9)
+    afresh = [replace(p, loadings=LoadingProblem(p.pool, 5.0).solve(p.factors)) for p in (tight, wide)]
+    np.testing.assert_allclose(move(tight, wide), move(*afresh), rtol=5e-3)
+    assert (move(tight, wide) > 0).all()
 
-    pool, values, bumps = market.pool, pricer.factors.values, (-1e-3, 1e-3)
-    assert_same_move([pricer.widened(1 + x) for x in bumps], [afresh(pool.scaled(1 + x), values) for x in bumps])
+
+def test_shifting_is_repricing_with_one_stored_parameter_changed(case):
+    market, pricer, book, _ = case
+    stored = as_parameters(pricer.factors.values | asdict(pricer.resolution), horizon=5)
+    for member, row in zip(market.pool.names, pricer.loadings, strict=True):
+        stored += [Parameter(name, value, member=member) for name, value in zip(LOADING_NAMES, row, strict=True)]
     for parameter in pricer.risk_parameters:
-        name = parameter.removeprefix("log_")
-        moved = [values[name] + x if name == parameter else values[name] * np.exp(x) for x in bumps]
-        shifted = [pricer.shifted(parameter, x) for x in bumps]
-        assert_same_move(shifted, [afresh(pool, values | {name: value}) for value in moved])
-        np.testing.assert_allclose(shifted[1].base_losses(book.times, np.ones(1))[:, 0], pool.expected_loss(book.times))
+        name, shifted = parameter.removeprefix("log_"), pricer.shifted(parameter, 1e-3)
+        value = pricer.factors.values[name]
+        changed = Parameter(name, value + 1e-3 if name == parameter else value * np.exp(1e-3))
+        repriced = tranche_values(market, MODEL.pricer(market, [*stored, changed]))
+        np.testing.assert_allclose(tranche_values(market, shifted), repriced, atol=1e-12)
+        np.testing.assert_allclose(
+            shifted.base_losses(book.times, np.ones(1))[:, 0], market.pool.expected_loss(book.times)
+        )
+    more_jumps = tranche_values(market, pricer.shifted("log_polya_rate", 1e-3)) - tranche_values(market, pricer)
+    assert more_jumps[0] < 0 < more_jumps[-1]

@@ -3,7 +3,7 @@ import pytest
 from scipy.optimize import minimize
 
 from tests.markets import random_pool
-from tests.models.conditional_survival.cases import GROWING, REVERTING, random_values
+from tests.models.conditional_survival.cases import REVERTING, random_values
 from tranchery.market.curves import HazardCurve
 from tranchery.market.pool import Member, Pool
 from tranchery.models.conditional_survival.factors import Factors
@@ -65,11 +65,3 @@ def test_a_floored_name_is_independent_only_if_the_floor_is_within_the_horizon()
     assert LoadingProblem(POOL, 5.0).solve(factors)[-1].max() > 0.1
     assert LoadingProblem(POOL, 7.0).independent.tolist() == [name == "floored" for name in CURVES]
     assert not LoadingProblem(POOL, 7.0).solve(factors)[-1].any()
-
-
-@pytest.mark.parametrize("values", [REVERTING, GROWING])
-def test_following_a_solution_returns_it(values):
-    factors, problem = Factors.of(values), LoadingProblem(random_pool(3), 10.0)
-    loadings = problem.solve(factors)
-    shares = [factors.exponents(a, np.array([10.0])) for a in (loadings, problem.solve(factors, near=loadings))]
-    np.testing.assert_allclose(*shares, atol=1e-7)

@@ -1,7 +1,7 @@
 """The market factors M_j(t) of Peng and Kou (2008), section 2.5, and their Laplace transforms."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
@@ -152,6 +152,13 @@ class Factors:
     @property
     def each(self) -> tuple[PolyaFactor | CirFactor, ...]:
         return self.polya, *self.cirs
+
+    def scaled(self, factor: float) -> Self:
+        """Factors whose exponents are `factor` times these, once CIR loadings are also multiplied by it."""
+        first, second = (replace(cir, volatility=cir.volatility / factor**0.5) for cir in self.cirs)
+        return replace(
+            self, polya=PolyaFactor(factor * self.polya.rate, factor * self.polya.shape), cirs=(first, second)
+        )
 
     def exponents(self, loadings: FloatArray, times: FloatArray) -> FloatArray:
         """The cumulative hazard that each factor explains, as [3, names, times]. `times` may have a row for each."""

@@ -10,22 +10,19 @@ import numpy as np
 from tranchery.numerics.arrays import FloatArray
 from tranchery.numerics.compiler import kernel, summing_kernel
 
-_FINAL_BARRIER = 1e-8
+_FIRST_BARRIER, _FINAL_BARRIER = 0.05, 1e-8
 _ITERATIONS = 100
 
 
 def maximise_shares(
-    knots: FloatArray, uses: FloatArray, slopes: FloatArray, budgets: FloatArray, start: FloatArray, barrier: float
+    knots: FloatArray, uses: FloatArray, slopes: FloatArray, budgets: FloatArray, start: FloatArray
 ) -> FloatArray:
-    """The shares [names, 3] for `budgets` [names, periods], from a `start` strictly inside their bounds.
-
-    A small first `barrier` keeps to the optimum nearest the start.
-    """
+    """The shares [names, 3] for `budgets` [names, periods], from a `start` strictly inside their bounds."""
     shares = np.array(start, order="C")
     # Steps may cut across a curved constraint, which is quick. A name that gets stuck outside starts again without.
-    stuck = np.flatnonzero(_climb(knots, uses, slopes, budgets, shares, barrier, 0.05))
+    stuck = np.flatnonzero(_climb(knots, uses, slopes, budgets, shares, 0.05))
     again = np.array(start[stuck], order="C")
-    _climb(knots, uses, slopes, budgets[stuck], again, barrier, 1e-6)
+    _climb(knots, uses, slopes, budgets[stuck], again, 1e-6)
     shares[stuck] = again
     return shares
 
@@ -70,7 +67,6 @@ def _climb(
     slopes: FloatArray,
     budgets: FloatArray,
     shares: FloatArray,
-    barrier: float,
     overspend: float,
 ) -> FloatArray:
     """Move `shares` in place, halving any step that exceeds a budget by the fraction `overspend`.
@@ -88,7 +84,7 @@ def _climb(
         size = np.inf
         for k in range(periods):
             size = min(size, periods * budgets[name, k])
-        target, final = barrier * size, _FINAL_BARRIER * size
+        target, final = _FIRST_BARRIER * size, _FINAL_BARRIER * size
         accepted.fill(0.0)
         recentre = True
         for _ in range(_ITERATIONS):

@@ -33,26 +33,15 @@ class LoadingProblem:
         #: Names with a period of zero hazard, whose loadings can only be zero.
         self.independent = budgets.min(axis=1) < _NO_HAZARD
         self._names = np.flatnonzero(~self.independent)
-        self._budgets, self._examples, self._copies = np.unique(
-            (1 - _MARGIN) * budgets[self._names], axis=0, return_index=True, return_inverse=True
-        )
+        self._budgets, self._copies = np.unique((1 - _MARGIN) * budgets[self._names], axis=0, return_inverse=True)
 
-    def solve(self, factors: Factors, near: FloatArray | None = None) -> FloatArray:
-        """Loadings as [names, 3].
-
-        The optimum can jump as inputs move. After a small move, pass the earlier loadings as `near` to follow them.
-        """
+    def solve(self, factors: Factors) -> FloatArray:
+        """Loadings as [names, 3]. Where late periods bind, the problem is not convex and the optimum is a local one."""
         tables = [_tabulate(factor, self._horizon) for factor in factors.each]
         grids, knots, uses, slopes, per_share = (np.array(part) for part in zip(*tables, strict=True))
-        largest = knots[:, -1]
         # The share at which each factor alone would fill its tightest period, were its curves straight.
         alone = (self._budgets[:, None, :] / np.maximum(slopes[:, 0], 1e-9)).min(axis=2)
-        if near is None:
-            start, barrier = np.minimum(0.2 * alone, 0.5 * largest), 0.05
-        else:
-            earlier = factors.exponents(near[self._names[self._examples]], np.array([self._horizon]))[:, :, 0].T
-            start, barrier = np.minimum(np.maximum(earlier, 1e-5 * alone), (1 - 1e-5) * largest), 1e-5
-        shares = maximise_shares(knots, uses, slopes, self._budgets, start, barrier)
+        shares = maximise_shares(knots, uses, slopes, self._budgets, np.minimum(0.2 * alone, 0.5 * knots[:, -1]))
         loadings = np.zeros((len(self.independent), 3))
         for j, grid in enumerate(grids):
             found = _hermite(knots[j], grid, per_share[j], shares[:, j])

@@ -6,7 +6,6 @@ import numpy as np
 
 from tranchery.market.pool import Pool
 from tranchery.models.conditional_survival.factors import Factors
-from tranchery.models.conditional_survival.loadings import LoadingProblem
 from tranchery.models.conditional_survival.states import NODE_COUNTS, Resolution, States, default_line
 from tranchery.models.protocol import NameSensitivity, Pricer
 from tranchery.numerics.arrays import FloatArray
@@ -76,17 +75,18 @@ class SurvivalPricer(Pricer):
         return [f"the loadings were fitted up to {self.horizon:.1f} years, and are extrapolated to {maturity:.1f}"]
 
     def widened(self, factor: float) -> "SurvivalPricer":
-        """Problem 22 is solved again, so the factors take their part of the move."""
-        return self._moved(self.pool.scaled(factor), self.factors)
+        """Each factor's part of every hazard is scaled too, so the loadings still solve problem 22."""
+        loadings = self.loadings * [1.0, factor, factor]
+        return replace(self, pool=self.pool.scaled(factor), factors=self.factors.scaled(factor), loadings=loadings)
 
     def shifted(self, parameter: str, amount: float) -> "SurvivalPricer":
-        """The Polya rate moves in its logarithm, since it can be smaller than any usual bump."""
+        """The loadings stay. The Polya rate moves in its logarithm, since it can be smaller than any usual bump."""
         values = self.factors.values
         if parameter == "log_polya_rate":
             values["polya_rate"] *= float(np.exp(amount))
         else:
             values[parameter] += amount
-        return self._moved(self.pool, Factors.of(values))
+        return replace(self, factors=Factors.of(values))
 
     def checked(self, tolerance: float) -> tuple["SurvivalPricer", float]:
         """This pricer with nodes added wherever more still move losses, and its estimated relative error.
@@ -140,7 +140,3 @@ class SurvivalPricer(Pricer):
         return States(
             self.factors, self.loadings, self.pool.losses, self.horizon, self.factor_times(times), self.resolution
         )
-
-    def _moved(self, pool: Pool, factors: Factors) -> "SurvivalPricer":
-        loadings = LoadingProblem(pool, self.horizon).solve(factors, near=self.loadings)
-        return replace(self, pool=pool, factors=factors, loadings=loadings)

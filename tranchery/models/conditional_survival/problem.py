@@ -34,7 +34,7 @@ _STARTS = (
 _AGREED, _AGREED_SHARE, _TOO_ROUGH = 5e-4, 0.06, 0.05
 _CORRECTIONS = 4
 # Earlier parameters that miss by this RMSE are compared with the fixed starts, and give way to one this much better.
-_SUSPECT, _STALE = 0.15, 0.9
+_SUSPECT, _STALE = 0.15, 0.95
 _ROUGHEST = Resolution(cir_nodes=8)
 
 
