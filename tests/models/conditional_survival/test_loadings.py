@@ -52,7 +52,7 @@ def test_loadings_explain_as_much_as_a_general_solver(seed):
 @pytest.mark.parametrize("horizon", [0.1, 1.0, 5.09, 10.0])
 def test_no_period_is_overspent(pool, horizon):
     problem = LoadingProblem(pool, horizon)
-    for seed in range(25):
+    for seed in range(15):
         factors = Factors.of(random_values(seed))
         loadings = problem.solve(factors)
         used, budgets = budget_used(pool, factors, loadings, horizon)

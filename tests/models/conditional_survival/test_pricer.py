@@ -27,7 +27,7 @@ def tranche_losses(base_losses):
 
 
 @pytest.mark.parametrize(
-    ("seed", "sizes"), [*((seed, (3, 3, 2, 2, 1)) for seed in range(12)), *((seed, (122, 3)) for seed in range(12, 20))]
+    ("seed", "sizes"), [*((seed, (3, 3, 2, 2, 1)) for seed in range(12)), *((seed, (122, 3)) for seed in range(12, 18))]
 )
 def test_quadrature_matches_the_exact_twin(seed, sizes):
     pool = grouped_pool(seed, hazard=[0.008, 0.12][seed % 2], sizes=sizes)

@@ -57,12 +57,14 @@ class SurvivalPricer(Pricer):
         slopes = np.repeat(today[:, None, :], len(times), axis=1)
         jumps = slopes.copy()
         for batch in states.batches():
-            chances, moves = states.on_line(floor, slope, batch), states.on_line(lift, tilt, batch)
-            survivals = 1 - chances
+            chances, weights = states.on_line(floor, slope, batch), states.weights[batch]
+            shape = (self.pool.size, *weights.shape)
+            moves = states.on_line(lift, tilt, batch).reshape(shape) * weights
+            survivals = (1 - chances.reshape(shape)) * weights
             for column, strike in enumerate(strikes):
-                gradient = lattice.capped_loss_gradient(chances, strike)
-                slopes[:, later[batch], column] = states.average(gradient * moves, batch)
-                jumps[:, later[batch], column] = states.average(gradient * survivals, batch)
+                gradient = lattice.capped_loss_gradient(chances, strike).reshape(shape)
+                slopes[:, later[batch], column] = np.vecdot(gradient, moves)
+                jumps[:, later[batch], column] = np.vecdot(gradient, survivals)
         widening = (1 - defaults) * self.pool.cumulative_hazards(times)
         return {
             "name": NameSensitivity(slopes * widening[..., None], widening),
