@@ -16,6 +16,7 @@ from tranchery.market.pool import Pool
 from tranchery.progress import say
 from tranchery.settings import ReadOptions, Settings
 from tranchery.store import markets
+from tranchery.store.quotes import Records
 
 
 def bespoke_pool(connection: Connection, path: Path, index: str, as_of: date, settings: Settings) -> Pool:
@@ -39,7 +40,7 @@ def bespoke_pool(connection: Connection, path: Path, index: str, as_of: date, se
         else cells.strings()
         for name, cells in table.columns.items()
     }
-    members, terms = list(pd.DataFrame(typed).itertuples(index=False)), settings.index(index)
+    members, terms = Records(pd.DataFrame(typed)).at(), settings.index(index)
     currency = next(
         (m.currency for m in markets.current_markets(connection, as_of, as_of) if m.index_name == index), None
     )

@@ -15,6 +15,7 @@ from tranchery.market.curves import DiscountCurve
 from tranchery.market.dates import tenor_years
 from tranchery.market.rate_curves import Forwards, Instrument, RateQuote, bootstrap_discount_curve, choose_quotes
 from tranchery.settings import Settings
+from tranchery.store.quotes import Records
 from tranchery.store.quotes import load as load_quotes
 
 # A curve that ends before this is too thin to discount a five-year trade without comment.
@@ -31,11 +32,11 @@ class Discounting:
 
 
 class QuoteBook:
-    """Usable quotes of a run of dates, by kind. Each quote is a row of a frame from `store.quotes.load`."""
+    """Usable quotes of a run of dates, by kind. Each quote is a row of `store.quotes.Records`."""
 
     def __init__(self, frames: Mapping[str, pd.DataFrame], settings: Settings) -> None:
         self.settings = settings
-        self._frames = frames
+        self._records = {kind: Records(frame) for kind, frame in frames.items()}
         self._rows = {
             kind: {day.date(): rows for day, rows in frame.groupby("as_of").indices.items()}
             for kind, frame in frames.items()
@@ -52,7 +53,7 @@ class QuoteBook:
 
     def on(self, kind: str, day: date) -> list[Any]:
         rows = self._rows[kind].get(day)
-        return [] if rows is None else list(self._frames[kind].iloc[rows].itertuples(index=False))
+        return [] if rows is None else self._records[kind].at(rows)
 
     def carry_dates(self, day: date) -> Iterator[date]:
         """The weekdays from which a missing curve may be carried, latest first."""

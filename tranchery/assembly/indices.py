@@ -8,7 +8,6 @@ from math import isnan
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from tranchery.assembly.day import QuoteBook
 from tranchery.assembly.pools import Blocked, MemberCurves, build_pool, find_curves, has_defaulted
@@ -140,7 +139,7 @@ class IndexDay:
         """One for each tenor: a stated maturity serves the index and all its tranches."""
         stated: dict[str, set[date]] = {}
         for row in (*self.rows["index"], *self.rows["tranches"]):
-            stated.setdefault(row.tenor, set()).update([] if pd.isna(row.maturity) else [row.maturity.date()])
+            stated.setdefault(row.tenor, set()).update([row.maturity] if row.maturity else [])
         for tenor, dates in stated.items():
             if len(dates) > 1:
                 raise Blocked("maturity", f"the {tenor} quotes give different maturities: {listed(sorted(dates))}")

@@ -8,7 +8,6 @@ from math import isnan
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from tranchery.assembly.day import QuoteBook
 from tranchery.assembly.hazards import NameCurve
@@ -58,7 +57,7 @@ class MemberCurves:
 
 
 def has_defaulted(member: Any, day: date) -> bool:
-    return not pd.isna(member.default_date) and member.default_date.date() <= day
+    return member.default_date is not None and member.default_date <= day
 
 
 def find_curves(

@@ -10,21 +10,22 @@ from tranchery.flows.steps import Selection
 from tranchery.flows.tracking import tracked
 from tranchery.progress import say
 from tranchery.store.workspace import Workspace
-from tranchery.tasks.schedule import check_lateness, missing_inputs, stored_dates
+from tranchery.tasks.schedule import announced_before, check_lateness, missing_inputs, stored_dates
 
 
 @flow(flow_run_name="{as_of}", persist_result=False)
 def process_day(as_of: date) -> None:
-    """Process one date. While some of its indices are complete and others not, only the complete ones."""
+    """Process one date. While some of its indices are complete and others not, only the complete ones.
+
+    Runs that are triggered together may start in any order, so earlier dates that still wait for theirs go first.
+    """
     workspace = _workspace()
     with tracked(workspace) as run_id:
-        versions, missing = stored_dates(workspace, as_of, as_of), missing_inputs(workspace, as_of)
-        complete = [index for index, lacking in missing.items() if not lacking]
-        _log(
-            steps.process(
-                workspace, versions, Selection(complete if 0 < len(complete) < len(missing) else None), run_id
-            )
-        )
+        for day in [*announced_before(workspace, as_of), as_of]:
+            versions, missing = stored_dates(workspace, day, day), missing_inputs(workspace, day)
+            complete = [index for index, lacking in missing.items() if not lacking]
+            selection = Selection(complete if 0 < len(complete) < len(missing) else None)
+            _log(steps.process(workspace, versions, selection, run_id))
 
 
 @flow(persist_result=False)

@@ -46,6 +46,7 @@ class IndexMarket:
         adjust_basis: bool = True,
     ) -> Self:
         """Sort the quotes, and adjust the pool to the index."""
+        conventions = Conventions(conventions)
         index_quotes = sorted(index_quotes, key=_order)
         adjusted, factors = pool, dict[str, float]()
         if index_quotes and adjust_basis:

@@ -3,12 +3,12 @@
 QuantLib supplies calendars and day counts. Its curve classes are the tests' twin only: they depend on a global date.
 """
 
-import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
 from enum import StrEnum
 from functools import lru_cache
+from itertools import pairwise
 
 import numpy as np
 import QuantLib as ql
@@ -39,6 +39,9 @@ class RateQuote:
     instrument: Instrument
     tenor: str
     rate: float
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "instrument", Instrument(self.instrument))
 
 
 @dataclass(frozen=True)
@@ -86,7 +89,7 @@ def bootstrap_discount_curve(
     for row, (paid, amounts) in enumerate(by_end.values()):
         np.add.at(flows[row], np.searchsorted(days, paid), amounts)
     pillars = np.array(sorted(by_end))
-    smooth = forwards is Forwards.CUBIC_SPLINE and len(pillars) > 2
+    smooth = Forwards(forwards) is Forwards.CUBIC_SPLINE and len(pillars) > 2
     integrals = _spline_integrals if smooth else time_in_segments
     rates = _solve(flows, integrals(pillars / 365, days / 365).T, currency)
     # A spline is kept as monthly points and every payment date, so that all quotes still reprice exactly.
@@ -128,19 +131,33 @@ def _cash_flows(as_of: date, currency: str, quote: RateQuote) -> tuple[FloatArra
         raise ValueError(
             f"{currency} has no {quote.instrument} conventions ({', '.join(_CURRENCIES)} do): give zero rates"
         )
-    terms = _CURRENCIES[currency]
     months, days = dates.split_tenor(quote.tenor)
-    basis, period = {
-        Instrument.DEPOSIT: (terms.deposit_basis, max(months, 1)),
-        Instrument.SWAP: (terms.swap_basis, terms.swap_months),
-        Instrument.OIS: (terms.ois_basis, 12),
-    }[quote.instrument]
-    ends = [(count, 0) for count in range(months, 0, -period)][::-1] or [(0, days)]
-    paid = [_after_spot(as_of, currency, *end) for end in [(0, 0), *ends]]
-    amounts = np.array([-1.0, *(quote.rate * basis.yearFraction(a, b) for a, b in itertools.pairwise(paid))])
-    amounts[-1] += 1
-    today = _quantlib_date(as_of).serialNumber()
-    return np.array([day.serialNumber() - today for day in paid], dtype=float), amounts
+    period = {
+        Instrument.DEPOSIT: max(months, 1),
+        Instrument.SWAP: _CURRENCIES[currency].swap_months,
+        Instrument.OIS: 12,
+    }
+    ends = [(0, 0), *([(count, 0) for count in range(months, 0, -period[quote.instrument])][::-1] or [(0, days)])]
+    paid, accruals = np.array(
+        [_period(as_of, currency, quote.instrument, *pair) for pair in pairwise([ends[0], *ends])]
+    ).T
+    amounts = quote.rate * accruals
+    amounts[[0, -1]] += -1, 1
+    return paid, amounts
+
+
+@lru_cache(maxsize=1024)
+def _period(
+    as_of: date, currency: str, instrument: Instrument, start: tuple[int, int], end: tuple[int, int]
+) -> tuple[int, float]:
+    """The day of payment and the accrual. Longer swaps repeat the periods of shorter ones."""
+    terms, (first, last) = _CURRENCIES[currency], (_after_spot(as_of, currency, *offset) for offset in (start, end))
+    basis = {
+        Instrument.DEPOSIT: terms.deposit_basis,
+        Instrument.SWAP: terms.swap_basis,
+        Instrument.OIS: terms.ois_basis,
+    }
+    return last - _quantlib_date(as_of), basis[instrument].yearFraction(first, last)
 
 
 @lru_cache(maxsize=1024)

@@ -106,6 +106,13 @@ class Database:
                 connection.execute(sql.SQL("CREATE DATABASE {}").format(sql.Identifier(self.name)))
 
 
+def close_pools() -> None:
+    """Give back this process's idle connections."""
+    with _engines_lock:
+        while _engines:
+            _engines.popitem()[1].dispose()
+
+
 def run(connection: Connection, statement: str, **parameters: Any) -> CursorResult:
     return connection.execute(text(statement), parameters)
 

@@ -75,6 +75,14 @@ def claim_announcement(connection: Connection, day: date, changes: int) -> bool:
     return run(connection, statement, day=day, changes=changes).rowcount > 0
 
 
+def announced_before(connection: Connection, day: date) -> list[date]:
+    """Earlier dates that were announced as they stand, and are still pending."""
+    select = (
+        "SELECT as_of FROM ledger.days WHERE as_of < :day AND announced = changes AND changes > processed ORDER BY 1"
+    )
+    return list(run(connection, select, day=day).scalars())
+
+
 def forget_announcements(connection: Connection) -> None:
     """After a restart an event may have been lost, so what is still pending is announced again."""
     run(connection, "UPDATE ledger.days SET announced = processed WHERE announced > processed")

@@ -1,6 +1,7 @@
 """Current quotes as DataFrames."""
 
 import io
+from collections import namedtuple
 from datetime import date
 from typing import Any
 
@@ -9,7 +10,7 @@ from sqlalchemy import Connection
 
 from tranchery.findings import Finding
 from tranchery.kinds import FORMS, KINDS, MEMBERS, Form, Kind
-from tranchery.store.database import copying
+from tranchery.store.database import copying, run
 from tranchery.store.revisions import stored_columns
 
 _IDENTITY = ["quote_id", "file_id", "line"]
@@ -21,10 +22,8 @@ def load(
     """In the order of the kind's key, so that results never depend on how rows arrived. `usable` leaves out errors."""
     forms = dict(zip(stored_columns(kind.columns), (FORMS[name] for name in kind.columns), strict=True))
     dated = f"AND as_of BETWEEN '{first}' AND '{last}'"
-    errors = f"""AND NOT EXISTS (SELECT FROM ledger.data_issues i WHERE i.quote_id = q.quote_id AND stage = 'quotes'
-        AND severity = 'error' AND superseded_at IS NULL {dated})"""
     query = f"""SELECT {", ".join([*_IDENTITY, *forms])} FROM ledger.{kind.name}_quotes q
-        WHERE superseded_at IS NULL {"" if kind is MEMBERS else dated} {errors if usable else ""}
+        WHERE superseded_at IS NULL {"" if kind is MEMBERS else dated}
         ORDER BY {", ".join(stored_columns(kind.key))}"""
     text = io.BytesIO()
     connection.exec_driver_sql("SET LOCAL DateStyle = ISO")
@@ -36,19 +35,39 @@ def load(
         _IDENTITY, "int64"
     )
     blanks = {name: [""] for name, form in forms.items() if form.is_number or form is Form.DATE}
-    frame = pd.read_csv(text, dtype=types, keep_default_na=False, na_values=blanks, float_precision="round_trip")
+    frame = pd.read_csv(text, dtype=types, keep_default_na=False, na_values=blanks)
     for name in (name for name, form in forms.items() if form is Form.DATE):
         known = pd.to_datetime([*frame[name].cat.categories, None], format="ISO8601").as_unit("s")
         frame[name] = known[frame[name].cat.codes]
+    if usable:
+        # Not a join: right after a large ingestion the planner has no statistics, and would loop over both tables.
+        errors = (
+            "SELECT quote_id FROM ledger.data_issues WHERE stage = 'quotes' AND severity = 'error' AND kind = :kind"
+        )
+        flagged = run(connection, f"{errors} AND superseded_at IS NULL {dated}", kind=kind.name).scalars().all()
+        frame = frame[~frame["quote_id"].isin(flagged)]
     return frame
 
 
+class Records:
+    """A frame's rows as named tuples of plain values. A blank is None for a date, NaN for a number and "" for text."""
+
+    def __init__(self, frame: pd.DataFrame) -> None:
+        self._row: Any = namedtuple("Row", list(frame))  # type: ignore[misc]
+        self._columns = [
+            frame[name].to_numpy("datetime64[D]" if frame[name].dtype.kind == "M" else None) for name in frame
+        ]
+
+    def at(self, rows: Any = slice(None)) -> list[Any]:
+        return list(map(self._row._make, zip(*(column[rows].tolist() for column in self._columns), strict=True)))
+
+
 def quote_finding(kind: str, quote: Any, severity: str, rule: str, message: str) -> Finding:
-    """About one row of a frame from `load`."""
+    """About one row of `Records`."""
     parts = [getattr(quote, name) for name in stored_columns(KINDS[kind].key) if name != "as_of"]
     if kind == "tranches":
         parts[-2:] = [f"{quote.attach_pct:g}-{quote.detach_pct:g}%"]
-    day = quote.as_of.date() if hasattr(quote, "as_of") else None
+    day = getattr(quote, "as_of", None)
     source = int(quote.file_id), int(quote.line), int(quote.quote_id)
     return Finding(
         severity, rule, " ".join(filter(None, parts)), message, day, getattr(quote, "index_name", None), *source, kind

@@ -1,5 +1,6 @@
 """From stored quotes to curves and markets, for a batch of dates."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
@@ -89,14 +90,16 @@ def build_markets(workspace: Workspace, dates: Sequence[date], only: Sequence[st
     database, settings = workspace.database, workspace.settings
     with database.snapshot() as connection:
         book = QuoteBook.load(connection, dates[0], dates[-1], settings)
-        members = list(quotes.load(connection, MEMBERS).itertuples(index=False))
+        members = quotes.Records(quotes.load(connection, MEMBERS)).at()
         known, accepted = issues.open_findings(connection, dates[0], dates[-1]), decisions.accepted(connection)
         vanished = {
             (record.as_of, record.index_name) for record in markets.current_markets(connection, dates[0], dates[-1])
         }
-    jobs = []
+    jobs, by_date = [], defaultdict(list)
+    for finding in known:
+        by_date[finding.as_of].append(finding)
     for day in dates:
-        today = [finding for finding in known if finding.as_of in (day, None)]
+        today = by_date[day] + by_date[None]
         names = {quote.index_name for kind in ("index", "tranches") for quote in book.on(kind, day)}
         names |= {finding.index_name for finding in today if finding.as_of and finding.index_name}
         for index in sorted(name for name in names if only is None or name in only):

@@ -65,6 +65,12 @@ def missing_inputs(workspace: Workspace, day: date) -> dict[str, list[str]]:
         return readiness.missing_inputs(connection, day, workspace.settings)
 
 
+@database_task
+def announced_before(workspace: Workspace, day: date) -> list[date]:
+    with workspace.database.snapshot() as connection:
+        return days.announced_before(connection, day)
+
+
 def announce_ready(workspace: Workspace) -> list[date]:
     """Emit one event for each pending date on which some index has all its inputs, once for each version of them."""
     with workspace.database.transaction() as connection:

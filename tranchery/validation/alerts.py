@@ -13,15 +13,15 @@ _MAD_TO_SIGMA = 1.4826
 
 
 def fit_alerts(
-    fit: Fit, history: Sequence[WarmStart], settings: AlertSettings, ignored: Sequence[str] = ()
+    fit: Fit, history: Sequence[WarmStart], settings: AlertSettings, ignored: tuple[str, ...] = ()
 ) -> Iterator[Alert]:
-    """`history` is the same index and model's recent usable fits, oldest first. `ignored` parameters may jump."""
+    """`history` holds the model's recent usable fits, oldest first. Parameters that begin as `ignored` may jump."""
     if fit.status is Status.FAILED:
         yield Alert("failed_fit", Severity.ERROR, "; ".join(fit.notes))
     if fit.status is Status.POOR_FIT:
         yield Alert("poor_fit", Severity.WARNING, "; ".join(fit.notes))
     # Implied roots come and go, and name-level values are too many to watch.
-    watched = [p for p in fit.parameters if p.member is None and p.root is None and p.name not in ignored]
+    watched = [p for p in fit.parameters if p.member is None and p.root is None and not p.name.startswith(ignored)]
     if settings.parameter_on_bound and (stuck := [f"{p.name} = {p.value:.4g}" for p in watched if p.on_bound]):
         yield Alert("parameter_on_bound", Severity.WARNING, f"on a bound: {', '.join(stuck)}")
     if fit.rmse is None or len(history) < settings.least_history:

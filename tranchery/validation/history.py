@@ -41,8 +41,10 @@ def _group_medians(frame: pd.DataFrame, keys: list[str], values: FloatArray, few
     return np.asarray(np.where(grouped.transform("count") >= fewest, grouped.transform("median"), np.nan))
 
 
-def spread_measures(frame: pd.DataFrame, curve: list[str], stale_after: int) -> pd.DataFrame:
+def spread_measures(frame: pd.DataFrame, curve: list[str], stale_after: int, absurd: float) -> pd.DataFrame:
     """For CDS or index spreads, where the columns `curve` tell curves apart.
+
+    A quote that was `absurd` times off its own curve is no guide to the days after it.
 
     - `spread_scale`: how many times above or below `expected`, which is its recent level, or else its curve's.
     - `stale_spread`: on how many dates running it has been the same.
@@ -50,13 +52,15 @@ def spread_measures(frame: pd.DataFrame, curve: list[str], stale_after: int) -> 
     """
     spreads = frame["spread_bp"].to_numpy()
     logs = np.log(spreads)
-    past = earlier(frame, [*curve, "tenor"], logs, max(stale_after, _TYPICAL))
     own_curve = _group_medians(frame, ["as_of", *curve], logs[:, None], 3)[:, 0]
     # A whole curve in the wrong unit shows only when it is too tight to be real; a wide one may be distress.
     tight = frame.groupby(["as_of", *curve], observed=True, sort=False)["spread_bp"].transform("max").to_numpy() < 2
     peers = _group_medians(frame, ["as_of", "tenor"], logs[:, None], _FEWEST_PEERS)[:, 0]
+    same_day = np.where(tight, peers, own_curve)
+    credible = np.where(np.exp(np.abs(logs - same_day)) > absurd, np.nan, logs)
+    past = earlier(frame, [*curve, "tenor"], credible, max(stale_after, _TYPICAL))
     recent = _row_medians(past[:, :_TYPICAL])
-    expected = np.where(np.isnan(recent), np.where(tight, peers, own_curve), recent)
+    expected = np.where(np.isnan(recent), same_day, recent)
     moves = logs[:, None] - past[:, :RECENT]
     excess = np.abs(moves - np.nan_to_num(_group_medians(frame, ["as_of", "tenor"], moves, _FEWEST_PEERS)))
     # Doubling from 4 bp to 8 bp is noise.

@@ -11,7 +11,7 @@ from tranchery.findings import Finding
 from tranchery.market.dates import tenor_years
 from tranchery.numerics.arrays import FloatArray
 from tranchery.settings import Checks
-from tranchery.store.quotes import quote_finding
+from tranchery.store.quotes import Records, quote_finding
 from tranchery.validation import history
 from tranchery.validation.expectations import Rule, at_most, between, failures
 from tranchery.validation.tranches import tranche_measures
@@ -46,7 +46,7 @@ def check_quotes(
     findings = []
     for kind, stored in quotes.items():
         own = [(rule, row) for rule, row in failed if columns["kind"][row] == kind]
-        records = stored.iloc[[columns["row"][row] for _, row in own]].itertuples()
+        records = Records(stored.iloc[[columns["row"][row] for _, row in own]]).at()
         for (rule, row), quote in zip(own, records, strict=True):
             findings.append(quote_finding(kind, quote, rule.severity, rule.name, rule.explain(row)))
     return findings
@@ -65,7 +65,7 @@ def check_dates(table: Table, checks: Checks, today: date) -> list[Finding]:
 def _calendar_rules(frame: pd.DataFrame, checks: Checks, today: date) -> Iterator[Rule]:
     """Adds its measures to a frame with `as_of`."""
     days = frame["as_of"].to_numpy("datetime64[D]")
-    frame["weekday"] = frame["as_of"].dt.weekday
+    frame["weekday"] = frame["as_of"].dt.day_of_week
     frame["future_date"] = (days - np.datetime64(today)) / np.timedelta64(1, "D")
     weekend = checks.weekend_date.severity
     yield between(
@@ -93,7 +93,9 @@ def _measure(kind: str, quotes: Mapping[str, pd.DataFrame], checks: Checks) -> p
         measures = tranche_measures(frame.assign(years=_years(frame)), quotes["index"], tolerance)
         measures = measures.rename(columns={"spread_bp": "figure"})
     else:
-        measures = history.spread_measures(frame, _CURVES[kind], int(checks.stale_spread.threshold))
+        measures = history.spread_measures(
+            frame, _CURVES[kind], int(checks.stale_spread.threshold), checks.spread_scale.threshold
+        )
         measures["figure"] = frame["spread_bp"]
     return measures.assign(as_of=frame["as_of"])
 
