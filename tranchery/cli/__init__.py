@@ -67,12 +67,18 @@ def main() -> None:
     # Imports make millions of lasting objects, which the default threshold would examine again and again.
     gc.set_threshold(200_000, 20, 50)
     try:
-        app(prog_name="tranchery")
+        run_command(sys.argv[1:])
+    finally:
+        gc.freeze()
+
+
+def run_command(arguments: list[str]) -> None:
+    """Ends by raising SystemExit."""
+    try:
+        app(arguments, prog_name="tranchery")
     except Exception as error:
         say(f"Error: {_explain(error)}")
         sys.exit(2)
-    finally:
-        gc.freeze()
 
 
 def _explain(error: Exception) -> str:

@@ -76,7 +76,7 @@ class Model(BaseModel, ABC):
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
     name: ClassVar[str]
-    #: Stored parameters that describe the numerics or the inputs, so that a jump in them is no news.
+    #: How the names of stored parameters begin that describe the numerics or the inputs: a jump in them is no news.
     bookkeeping: ClassVar[tuple[str, ...]] = ()
     #: For charts. A parameter that is not listed is a pure number.
     units: ClassVar[dict[str, str]] = {}

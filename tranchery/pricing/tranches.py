@@ -54,10 +54,12 @@ def price_tranche(pricer: Pricer, market: IndexMarket, tranche: Tranche) -> Tran
 
 def _arbitrages(tranches: tuple[Tranche, ...], losses: FloatArray) -> Iterator[str]:
     own = losses[:, 0]
-    if own.min() < -_NOISE or own.max() > 1 + _NOISE:
-        yield "arbitrage: the expected loss is negative or above the notional on some date"
-    elif np.diff(own).min() < -_NOISE:
-        yield "arbitrage: the expected loss falls between two dates"
+    if own.min() < -_NOISE:
+        yield f"arbitrage: the expected loss is negative on some dates, down to {own.min():.3%} of the tranche"
+    elif (fall := (np.maximum.accumulate(own) - own).max()) > _NOISE:
+        yield f"arbitrage: the expected loss falls over time, by {fall:.3%} of the tranche"
+    if own.max() > 1 + _NOISE:
+        yield f"arbitrage: the expected loss reaches {own.max():.3%} of the tranche"
     for column, other in enumerate(tranches[1:], start=1):
         is_senior = other.attach > tranches[0].attach
         if (losses[-1, column] - own[-1]) * (1 if is_senior else -1) > _NOISE:

@@ -61,7 +61,7 @@ def parameters(connection: Connection, series: dict[str, date]) -> dict[str, lis
     cold = {tuple(row) for row in _over_time(connection, colds, series)}
     charts: dict[str, dict[str, list[dict[str, Any]]]] = {model: {} for model in MODEL_NAMES}
     for row in _over_time(connection, select, series):
-        if row.model not in charts or row.parameter in model_class(row.model).bookkeeping:
+        if row.model not in charts or row.parameter.startswith(model_class(row.model).bookkeeping):
             continue
         days, colour, values = row.days.split(), COLOURS[row.model], row.values
         name = row.parameter if row.detach_pct is None else f"{row.detach_pct:g}%"

@@ -24,6 +24,12 @@ class AffineJump(LeastSquaresModel):
     """Eckner (2009), fitted to tranches, members' CDS and the index by eq. 28."""
 
     name: ClassVar[str] = "affine_jump"
+    bookkeeping: ClassVar[tuple[str, ...]] = ("resolution", "reference_spread")
+    units: ClassVar[dict[str, str]] = {
+        **dict.fromkeys(["mean_reversion", "volatility", "jump_mean", "jump_rate", "common_intensity"], "a year"),
+        **dict.fromkeys(["own_drift", "common_drift"], "a year squared"),
+        "common_jump_share": "fraction",
+    }
 
     recovery: Recovery = Recovery.CONSTANT
     #: Rho of eq. 50, the same at every default. Serially correlated recovery alone uses it.

@@ -63,7 +63,16 @@ class ImpliedCorrelation(Model):
                 Status.FAILED if unsolved else Status.SKIPPED, tuple(parameters), (), evaluations, False, reasons
             )
         fitted = self.model_quotes(market, parameters, priced)
-        status, complaints = self.judge(fitted)
+        # A tranche that implies no correlation is priced, not fitted: its error is a remark on the quotes.
+        solved = {(p.tenor, p.detach) for p in parameters if p.name == _BASE}
+        others = [f for f in fitted if (f.quote.tranche.tenor, f.quote.tranche.detach) not in solved]
+        status, complaints = self.judge([f for f in fitted if f not in others])
+        if far := [
+            f"{f.quote.tranche} by {f.relative_error:+.0%}"
+            for f in others
+            if abs(f.relative_error) > self.poor_fit_rmse
+        ]:
+            complaints.append(f"the index and the junior tranches leave a price that misses {', '.join(far)}")
         status = Status.POOR_FIT if unsolved and status is Status.OK else status
         return Fit(status, tuple(parameters), fitted, evaluations, previous is not None, (*complaints, *notes))
 

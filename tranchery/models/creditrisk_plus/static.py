@@ -20,6 +20,7 @@ class CreditRiskPlus(SectorModel):
     """The best single volatility factor for all quotes, and every factor that each quote implies."""
 
     name: ClassVar[str] = "creditrisk_plus"
+    bookkeeping: ClassVar[tuple[str, ...]] = ("excess_loss_share", "sector_weight")
     fewest_quotes: ClassVar[int] = 1
 
     def law(self, values: Mapping[str, float]) -> GammaSectors:

@@ -25,6 +25,8 @@ _NAMES_IN_A_NOTE = 5
 
 class HullWhite(LeastSquaresModel):
     name: ClassVar[str] = "hull_white"
+    bookkeeping: ClassVar[tuple[str, ...]] = ("jump_horizon", "mean_lambda")
+    units: ClassVar[dict[str, str]] = {"h0": "cumulative hazard", "lambda": "jumps a year"}
 
     #: Give each name its own drift (section V.B), in place of the representative company's.
     heterogeneous: bool = False
