@@ -126,3 +126,20 @@ def normal_densities(scores: FloatArray) -> FloatArray:
     for i in range(len(flat)):
         result[i] = _from_root(_BELL, flat[i])
     return result.reshape(scores.shape)
+
+
+@kernel
+def mean_effects(
+    thresholds: FloatArray, correlation: float, date: IntArray, factor: FloatArray, weights: FloatArray
+) -> tuple[FloatArray, FloatArray]:
+    """Weighted sums over each date's nodes of every name's density and survival probability, each [dates, names]."""
+    loading, stretch = np.sqrt(correlation), 1 / np.sqrt(1 - correlation)
+    densities, survivals = np.zeros(thresholds.shape), np.zeros(thresholds.shape)
+    for node in range(len(date)):
+        row, density, survival = thresholds[date[node]], densities[date[node]], survivals[date[node]]
+        shift, weight = loading * factor[node], weights[node]
+        for i in range(len(row)):
+            score = (row[i] - shift) * stretch
+            density[i] += weight * _from_root(_BELL, score)
+            survival[i] += weight * normal_cdf(-score)
+    return densities, survivals

@@ -12,7 +12,7 @@ from tranchery.numerics.compiler import kernel
 # States are processed this many at a time: a constant trip count vectorises, and the block stays in cache.
 LANES = 32
 # Added to every lane so that vanishing probabilities never become denormal, which is very slow.
-_FLOOR = 1e-200
+FLOOR = 1e-200
 
 
 @kernel
@@ -34,10 +34,10 @@ def _add_name(
     step = steps[begin]
     for row in range(min(step, top + 1)):
         for lane in range(LANES):
-            new[row, lane] = old[row, lane] - block[begin, lane] * old[row, lane] + _FLOOR
+            new[row, lane] = old[row, lane] - block[begin, lane] * old[row, lane] + FLOOR
     for row in range(step, top + 1):
         for lane in range(LANES):
-            new[row, lane] = old[row, lane] + block[begin, lane] * (old[row - step, lane] - old[row, lane]) + _FLOOR
+            new[row, lane] = old[row, lane] + block[begin, lane] * (old[row - step, lane] - old[row, lane]) + FLOOR
     for outcome in range(begin + 1, end):
         step = steps[outcome]
         for row in range(min(step, top + 1)):
@@ -112,7 +112,7 @@ def room_gradient(first: IntArray, steps: IntArray, chances: FloatArray, rooms: 
                         total[lane] += reached[row, lane] * (room[row, lane] - room[row + step, lane])
                     for lane in range(LANES):
                         used = room[row, lane] - room[row + step, lane]
-                        earlier[row, lane] = base[row, lane] - block[outcome, lane] * used + _FLOOR
+                        earlier[row, lane] = base[row, lane] - block[outcome, lane] * used + FLOOR
                 for lane in range(min(LANES, states - start)):
                     gradient[outcome, start + lane] = total[lane]
             room, earlier = earlier, room

@@ -48,6 +48,7 @@ class NewCalibration:
     fit: Fit
     message: str
     seconds: float
+    delta_seconds: float
     deltas: Sequence[Deltas]
     name_deltas: bool
     offered: CalibrationRecord | None
@@ -139,6 +140,7 @@ def save(connection: Connection, market: MarketRecord, new: NewCalibration) -> i
         rmse_relative=fit.rmse,
         evaluations=fit.evaluations,
         seconds=new.seconds,
+        delta_seconds=new.delta_seconds,
         offered_start_id=new.offered.calibration_id if new.offered else None,
         warm_start_from=new.offered.as_of if new.offered and fit.warm else None,
         input_hash=new.input_hash,

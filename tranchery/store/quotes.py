@@ -1,5 +1,6 @@
 """Current quotes as DataFrames."""
 
+import csv
 import io
 from collections import namedtuple
 from datetime import date
@@ -10,7 +11,7 @@ from sqlalchemy import Connection
 
 from tranchery.findings import Finding
 from tranchery.kinds import FORMS, KINDS, MEMBERS, Form, Kind
-from tranchery.store.database import copying, run
+from tranchery.store.database import run
 from tranchery.store.revisions import stored_columns
 
 _IDENTITY = ["quote_id", "file_id", "line"]
@@ -22,20 +23,18 @@ def load(
     """In the order of the kind's key, so that results never depend on how rows arrived. `usable` leaves out errors."""
     forms = dict(zip(stored_columns(kind.columns), (FORMS[name] for name in kind.columns), strict=True))
     dated = f"AND as_of BETWEEN '{first}' AND '{last}'"
-    query = f"""SELECT {", ".join([*_IDENTITY, *forms])} FROM ledger.{kind.name}_quotes q
-        WHERE superseded_at IS NULL {"" if kind is MEMBERS else dated}
-        ORDER BY {", ".join(stored_columns(kind.key))}"""
-    text = io.BytesIO()
-    connection.exec_driver_sql("SET LOCAL DateStyle = ISO")
-    with copying(connection, f"COPY ({query}) TO STDOUT (FORMAT csv, HEADER)") as copy:
-        for block in copy:
-            text.write(block)
-    text.seek(0)
+    names = [*_IDENTITY, *forms]
+    # As one text, which is several times quicker to fetch than rows. The reader leaves no tab or line break in a cell.
+    line = "format('" + "\t".join(["%s"] * len(names)) + "', " + ", ".join(names) + ")"
+    query = f"""SELECT string_agg({line}, chr(10) ORDER BY {", ".join(stored_columns(kind.key))})
+        FROM ledger.{kind.name}_quotes WHERE superseded_at IS NULL {"" if kind is MEMBERS else dated}"""
+    run(connection, "SET LOCAL DateStyle = ISO")
+    text = io.BytesIO("\n".join(["\t".join(names), run(connection, query).scalar() or ""]).encode())
     types = {name: float if form.is_number else "category" for name, form in forms.items()} | dict.fromkeys(
         _IDENTITY, "int64"
     )
     blanks = {name: [""] for name, form in forms.items() if form.is_number or form is Form.DATE}
-    frame = pd.read_csv(text, dtype=types, keep_default_na=False, na_values=blanks)
+    frame = pd.read_csv(text, sep="\t", quoting=csv.QUOTE_NONE, dtype=types, keep_default_na=False, na_values=blanks)
     for name in (name for name, form in forms.items() if form is Form.DATE):
         known = pd.to_datetime([*frame[name].cat.categories, None], format="ISO8601").as_unit("s")
         frame[name] = known[frame[name].cat.codes]

@@ -93,11 +93,13 @@ def _calibrate(
             market = replace(market, spread_history=history.load(connection, sets, market.pool.names))
         start = calibrations.load_fit(connection, offered) if offered else None
         recent = calibrations.load_fits(connection, earlier)
+    began = time.perf_counter()
     fit, deltas, seconds = run_model(model, market, start, plan.name_deltas, time.perf_counter)
+    timing = seconds, time.perf_counter() - began - seconds
     marks = [f"data warnings: {', '.join(dict.fromkeys(record.warnings))}"] if record.warnings else []
     message, used = "; ".join([*fit.notes, *marks]), model.model_dump(mode="json")
     new = NewCalibration(
-        model.name, used, input_hash, fit, message, seconds, deltas, plan.name_deltas, offered, plan.run_id
+        model.name, used, input_hash, fit, message, *timing, deltas, plan.name_deltas, offered, plan.run_id
     )
     with database.transaction() as connection:
         markets.lock_index(connection, record.as_of, record.index_name)

@@ -214,6 +214,7 @@ CREATE TABLE ledger.calibrations (
     rmse_relative float8 CHECK (rmse_relative < 'Infinity'),
     evaluations integer NOT NULL,
     seconds float8 NOT NULL,
+    delta_seconds float8 NOT NULL,
     offered_start_id bigint REFERENCES ledger.calibrations,
     warm_start_from date CHECK (warm_start_from < as_of),
     input_hash text NOT NULL,

@@ -134,6 +134,7 @@ _VIEWS: dict[str, tuple[str, str, list[Column]]] = {
             ("c.recorded_at", "When it was stored", "timestamp"),
             _stale("m"),
             ("cardinality(m.warnings) AS data_warnings", "Warnings on the data behind it", "count"),
+            ("c.delta_seconds", "Time that its deltas took", "seconds"),
         ],
     ),
     "parameters": (

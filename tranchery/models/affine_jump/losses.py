@@ -5,7 +5,6 @@ from collections.abc import Iterator
 import numpy as np
 
 from tranchery.market.pool import Pool
-from tranchery.models.affine_jump.default_counts import count_distribution, count_gradient
 from tranchery.models.affine_jump.factor_grid import FactorGrid
 from tranchery.models.affine_jump.recovery import RecoveryModel
 from tranchery.numerics.arrays import FloatArray
@@ -25,9 +24,6 @@ class CappedLosses:
 
     def __init__(self, pool: Pool, grid: FactorGrid, recovery: RecoveryModel, strikes: FloatArray) -> None:
         self._lattice, self._grid, self._strikes = pool.lattice, grid, strikes
-        self._counts_suffice = len(pool.lattice.steps) == pool.size and bool(
-            ((pool.lattice.steps == 1) & (pool.lattice.shares == 1)).all()
-        )
         self._binding = strikes < recovery.largest_loss(pool) - 1e-12
         self._rooms = recovery.rooms(pool, strikes[self._binding])
         sizes, chances = pool.lattice.steps * pool.lattice.unit, 1 - grid.decays
@@ -43,10 +39,9 @@ class CappedLosses:
         if not binding.all():
             # On the same levels as the other strikes, so that errors cancel in a super senior tranche.
             losses[:, ~binding] = (lattice.amounts @ (1 - own_survival * (self._grid.decays @ weights.T)))[:, None]
-        distribution = count_distribution if self._counts_suffice else lattice.distribution
         for dates in _batches(len(weights), self._levels):
             chances = self._grid.default_chances(own_survival[:, dates], self._levels)
-            conditional = distribution(chances, points).reshape(points, -1, self._levels)
+            conditional = lattice.distribution(chances, points).reshape(points, -1, self._levels)
             mixed = np.einsum("ktn,tn->tk", conditional, weights[dates, : self._levels])
             losses[dates, binding] = self._strikes[binding] - mixed @ self._rooms.T
         return losses
@@ -63,15 +58,10 @@ class CappedLosses:
             # A name's exposure lasts while the others leave room, which is one default longer.
             levels = self._levels_below(len(rooms) + int(lattice.steps.max()), _UNLIKELY_FOR_DELTAS)
             for dates in _batches(len(weights), levels):
-                gradient = self._gradient(grid.default_chances(own_survival[:, dates], levels), rooms)
+                gradient = lattice.room_gradient(grid.default_chances(own_survival[:, dates], levels), rooms)
                 by_date = gradient.reshape(names, -1, levels).swapaxes(0, 1) * grid.decays[:, :levels]
                 exposures[column, dates] = by_date @ moments[dates, :levels]
         return exposures.T * own_survival[..., None]
-
-    def _gradient(self, chances: FloatArray, rooms: FloatArray) -> FloatArray:
-        if self._counts_suffice:
-            return count_gradient(chances, -np.diff(rooms, append=0.0))
-        return self._lattice.room_gradient(chances, rooms)
 
     def _levels_below(self, points: int, unlikely: float) -> int:
         """How many levels leave any chance of a loss under `points` units, by Bernstein's inequality."""

@@ -8,7 +8,13 @@ from scipy.special import ndtri
 
 from tranchery.market.pool import Pool
 from tranchery.numerics.arrays import FloatArray, IntArray
-from tranchery.numerics.gaussian_factor import conditional_scores, factor_nodes, normal_cdfs, normal_densities
+from tranchery.numerics.gaussian_factor import (
+    conditional_scores,
+    factor_nodes,
+    mean_effects,
+    normal_cdfs,
+    normal_densities,
+)
 
 # The trapezoid step, in widths of the band of factor values over which the loss crosses a strike.
 _STEP_IN_WIDTHS = 1.4
@@ -106,10 +112,13 @@ class FixedRecoveryCopula(Copula):
         return losses - slope / np.sqrt(1 - correlation), losses * (1 - self.defaults) - jump
 
     def _excess_effects(self, strike: float, correlation: float, nodes: Nodes) -> tuple[FloatArray, FloatArray]:
-        scores = conditional_scores(self.thresholds, correlation, nodes.date, nodes.factor)
-        chances = normal_cdfs(scores)
-        excess = np.repeat(self.amounts[:, None], len(nodes.date), axis=1)
-        excess[:, nodes.in_doubt] -= self.pool.lattice.capped_loss_gradient(chances[:, nodes.in_doubt], strike)
-        weights = nodes.by_date(len(self.times))
-        slope = (excess * normal_densities(scores)) @ weights / normal_densities(self.thresholds).T
-        return slope, (excess - excess * chances) @ weights
+        """A default adds its whole amount to the excess, less what fits under the strike where that is in doubt."""
+        densities, survivals = mean_effects(self.thresholds, correlation, nodes.date, nodes.factor, nodes.weights)
+        scores = conditional_scores(
+            self.thresholds, correlation, nodes.date[nodes.in_doubt], nodes.factor[nodes.in_doubt]
+        )
+        chances, weights = normal_cdfs(scores), nodes.by_date(len(self.times))[nodes.in_doubt]
+        capped = self.pool.lattice.capped_loss_gradient(chances, strike)
+        slope = (self.amounts * densities).T - (capped * normal_densities(scores)) @ weights
+        jump = (self.amounts * survivals).T - (capped - capped * chances) @ weights
+        return slope / normal_densities(self.thresholds).T, jump

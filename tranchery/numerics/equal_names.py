@@ -1,4 +1,4 @@
-"""The recursion of eq. 16 and its adjoint for names that all lose the same amount, which is the usual index.
+"""The loss recursion and its adjoint for names that all lose the same amount, which is the usual index.
 
 Taking four names and two counts a step needs far less memory traffic than the general lattice. Arrays are flat,
 with `LANES` states to a row, so that neighbouring rows sit at constant offsets and the loops vectorise.
@@ -8,12 +8,10 @@ import numpy as np
 
 from tranchery.numerics.arrays import FloatArray
 from tranchery.numerics.compiler import kernel
+from tranchery.numerics.recursion import FLOOR, LANES
 
-LANES = 32
 # Rows of zeros below a count of zero, so that the lowest counts need no loop of their own.
 _MARGIN = 4
-# Keeps vanishing probabilities from becoming denormal, which is very slow.
-_FLOOR = 1e-200
 
 
 @kernel
@@ -49,8 +47,8 @@ def _add_four(
             f0, f1, f2, f3, f4 = four[i], four[LANES + i], four[2 * LANES + i], four[3 * LANES + i], four[4 * LANES + i]
             x0, x1, x2, x3, x4 = x[i], x[LANES + i], x[2 * LANES + i], x[3 * LANES + i], x[4 * LANES + i]
             x5 = x[5 * LANES + i]
-            y[i] = _FLOOR + f0 * x4 + f1 * x3 + f2 * x2 + f3 * x1 + f4 * x0
-            y[LANES + i] = _FLOOR + f0 * x5 + f1 * x4 + f2 * x3 + f3 * x2 + f4 * x1
+            y[i] = FLOOR + f0 * x4 + f1 * x3 + f2 * x2 + f3 * x1 + f4 * x0
+            y[LANES + i] = FLOOR + f0 * x5 + f1 * x4 + f2 * x3 + f3 * x2 + f4 * x1
 
 
 @kernel

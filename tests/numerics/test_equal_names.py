@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from tests.models.affine_jump import dense_inversion
-from tranchery.models.affine_jump.default_counts import count_distribution, count_gradient
+from tranchery.numerics.equal_names import count_distribution, count_gradient
 
 SIZES = [(1, 1, 1), (3, 4, 5), (8, 2, 32), (26, 11, 33), (125, 62, 70), (125, 126, 3)]
 
