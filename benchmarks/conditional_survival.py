@@ -5,8 +5,7 @@ from tranchery.models.conditional_survival import ConditionalSurvival
 
 
 def measure(yardstick_seconds: float) -> list[Result]:
-    # The synthetic next day fits worse even from cold, and a fallback would time the wrong thing.
-    model, market = ConditionalSurvival(fallback_margin=0.05), benchmark_market()
+    model, market = ConditionalSurvival(), benchmark_market()
     cold, moved = model.calibrate(market), next_day(market)
     previous = cold.as_warm_start()
     warm = model.calibrate(moved, previous)

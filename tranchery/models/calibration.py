@@ -45,6 +45,8 @@ class Problem(ABC):
     bounds: Sequence[Bounds]
     cold_search = Search()
     warm_search = Search(tolerance=1e-3, iterations=20)
+    #: A warm or corrective search stops at this RMSE. For a model that can fit almost exactly, the rest is quote noise.
+    close_enough = 0.0
 
     @abstractmethod
     def starts(self) -> Sequence[Sequence[float]]:
@@ -145,13 +147,17 @@ class _Fitter:
         def pulled(point: FloatArray) -> FloatArray:
             return np.concatenate([self._residuals(point), pull * (point - anchor)])
 
-        return self._refined(pulled, descend(pulled, anchor, self.problem.warm_search))
+        return self._refined(pulled, self._polished(pulled, anchor))
 
     def _refined(self, residuals: Residuals, solution: Solution) -> Solution:
         while np.isfinite(solution.cost) and self.problem.refine(self.values(solution.point)):
             self._seen.clear()
-            solution = descend(residuals, solution.point, self.problem.warm_search)
+            solution = self._polished(residuals, solution.point)
         return solution
+
+    def _polished(self, residuals: Residuals, start: FloatArray) -> Solution:
+        problem = self.problem
+        return descend(residuals, start, problem.warm_search, will_do=lambda x: self._rmse(x) < problem.close_enough)
 
     def _point(self, values: Sequence[float]) -> FloatArray:
         return np.array([bounds.position(value) for bounds, value in zip(self.problem.bounds, values, strict=True)])

@@ -32,7 +32,13 @@ class Search:
     finalists: int = 2
 
 
-def descend(residuals: Residuals, start: FloatArray, search: Search, iterations: int | None = None) -> Solution:
+def descend(
+    residuals: Residuals,
+    start: FloatArray,
+    search: Search,
+    iterations: int | None = None,
+    will_do: Callable[[FloatArray], bool] = lambda point: False,
+) -> Solution:
     """Levenberg-Marquardt with each step solved inside the box, so a parameter can land on a bound and leave it.
 
     SciPy's trust-region method only approaches bounds, and these models' best fits usually sit on some.
@@ -42,7 +48,7 @@ def descend(residuals: Residuals, start: FloatArray, search: Search, iterations:
     cost = _cost(current)
     damping, slow_steps = _FIRST_DAMPING, 0
     for _ in range(iterations or search.iterations):
-        if not np.isfinite(cost) or cost < 1e-18 or slow_steps == 2:
+        if not np.isfinite(cost) or cost < 1e-18 or slow_steps == 2 or will_do(point):
             break
         jacobian = _differences(residuals, point, current, search.difference_step)
         scale = max(float(np.sqrt(cost)), 1e-6 * float(np.abs(jacobian).max()))

@@ -39,6 +39,8 @@ class ConditionalSurvival(LeastSquaresModel):
     least_horizon_years: float = Field(0, ge=0, le=30)
     #: Quadrature nodes are added until more would move no tranche's expected loss by this fraction.
     quadrature_tolerance: float = Field(5e-4, gt=0, le=0.1)
+    #: This model often fits within 1%, where the usual margin would send every lively day to a cold search.
+    fallback_margin: float = Field(0.03, ge=0)
 
     def problem(self, market: IndexMarket) -> SurvivalProblem:
         horizon = self._horizon(market)

@@ -54,6 +54,7 @@ class SurvivalProblem(Problem):
 
     cold_search = Search(difference_step=1e-4, tolerance=1e-3, iterations=25, scouting_iterations=8, finalists=3)
     warm_search = Search(difference_step=1e-4, tolerance=1e-2, iterations=10)
+    close_enough = 0.005
 
     def __init__(self, market: IndexMarket, bounds: Sequence[Bounds], horizon: float, tolerance: float) -> None:
         self.bounds = bounds
