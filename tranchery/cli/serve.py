@@ -1,6 +1,8 @@
 """`tranchery serve`"""
 
+import os
 import signal
+import threading
 from contextlib import suppress
 from typing import Annotated
 
@@ -14,12 +16,15 @@ from tranchery.progress import say
 
 def serve(
     port: Annotated[int | None, typer.Option(min=0, max=65535, help="Prefect's port; 0 takes any free one.")] = None,
+    inbox_only: Annotated[bool, typer.Option("--inbox-only", help="Leave the flows to your own work pool.")] = False,
 ) -> None:
     """Run the Prefect server, the schedule, the inbox watcher and its triggers, until Ctrl-C or SIGTERM."""
     from filelock import FileLock, Timeout
 
     if session.demo:
         raise Refusal("serve works on your own database; leave out --demo")
+    if inbox_only and not os.environ.get("PREFECT_API_URL"):
+        raise Refusal("--inbox-only needs PREFECT_API_URL, the server of your work pool")
     workspace = session.workspace()
     schedule, inbox = workspace.settings.schedule, workspace.folder(workspace.inbox)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
@@ -38,6 +43,10 @@ def serve(
             login = f" (the login is in {backend.password_file})" if backend.password_file else ""
             say(f"Prefect UI: {backend.ui_url}{login}")
             say(f"Inbox: {inbox}")
-            say(f"Sweep: {schedule.cron} ({schedule.timezone}). Ready; Ctrl-C stops it.")
+            say(("" if inbox_only else f"Sweep: {schedule.cron} ({schedule.timezone}). ") + "Ready; Ctrl-C stops it.")
 
-        service.serve(workspace, announce, backend.is_alive)
+        if inbox_only:
+            announce()
+            service.watch_inbox(workspace, threading.Event())
+        else:
+            service.serve(workspace, announce, backend.is_alive)

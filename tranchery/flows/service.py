@@ -38,7 +38,7 @@ async def _serve(workspace: Workspace, on_ready: Callable[[], None], server_is_a
         await asyncio.sleep(0.05)
     for number in (signal.SIGINT, signal.SIGTERM):
         asyncio.get_running_loop().add_signal_handler(number, stop.set)
-    watcher = threading.Thread(target=_watch, args=(Inbox(workspace), stop), daemon=True)
+    watcher = threading.Thread(target=watch_inbox, args=(workspace, stop), daemon=True)
     watcher.start()
     on_ready()
     while not stop.is_set() and not running.done() and server_is_alive():
@@ -74,9 +74,9 @@ async def _deploy(runner: Runner, workspace: Workspace) -> None:
     await runner.aadd_deployment(await sweep.ato_deployment(name, schedule=cron, entrypoint_type=entry))
 
 
-def _watch(inbox: Inbox, stop: threading.Event) -> None:
+def watch_inbox(workspace: Workspace, stop: threading.Event) -> None:
     """Settings are read on every pass, so that an edit needs no restart. No error ends the watch."""
-    caught_up = False
+    inbox, caught_up = Inbox(workspace), False
     while not stop.wait(_POLL_SECONDS):
         try:
             workspace = Workspace.from_environment()
