@@ -6,8 +6,10 @@ import pytest
 from tests.models.affine_jump import stand_in
 from tests.outside_data import table
 from tranchery.market.index_basis import name_legs
+from tranchery.market.tranche import Quote
 from tranchery.models.affine_jump import AffineJump, Recovery
 from tranchery.models.fit import Parameter, Status
+from tranchery.pricing.deltas import tranche_deltas
 
 FIVE_YEARS, ALL_TENORS = "published bAJD 5y", "published bAJD 5/7/10y"
 POOLS = [("spread_5y_bp" + suffix, "repro_no_basis" + suffix) for suffix in ("", "_sd04", "_sd08", "_no_wide_names")]
@@ -124,3 +126,20 @@ def test_tables_7_and_8(hedged, kind, name):
     for (_, spread), rows in table(f"eckner_{name}").groupby(["company", "stand_in_spread_bp"]):
         expected = rows["repro_pv_ratio_x125"].to_numpy()
         assert deltas[np.abs(spreads - spread).argmin()] == pytest.approx(expected, rel=2e-3)
+
+
+def test_tables_6_to_8_as_the_daily_flow_computes_them(hedged):
+    pricer, book, coupons = hedged
+    quotes = [Quote(tranche, coupon, 0.0) for tranche, coupon in zip(book.tranches, coupons, strict=True)]
+    found = tranche_deltas(pricer, pricer.market, quotes)
+    by_kind = {
+        kind: np.array([d.values for d in found if d.kind == kind]) for kind in ("index", "name", "idiosyncratic")
+    }
+    assert by_kind["index"][:, 0] == pytest.approx(
+        table("eckner_table6_index_deltas")["repro_pv_ratio"].to_numpy(), rel=5e-3
+    )
+    spreads = table("pool_cdx_2005_12_05")["spread_5y_bp"].to_numpy()
+    for kind, name in (("name", "table7_single_name_deltas"), ("idiosyncratic", "table8_idiosyncratic_deltas")):
+        for (_, spread), rows in table(f"eckner_{name}").groupby(["company", "stand_in_spread_bp"]):
+            deltas = 125 * by_kind[kind][:, np.abs(spreads - spread).argmin()]
+            assert deltas == pytest.approx(rows["repro_pv_ratio_x125"].to_numpy(), rel=5e-3)

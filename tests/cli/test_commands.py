@@ -1,0 +1,73 @@
+"""Mistakes get one message, light commands stay light, and secrets stay secret."""
+
+import subprocess
+import sys
+
+import pytest
+
+from tests.installation import Installation
+from tests.quote_files import write_days
+
+
+@pytest.mark.parametrize(
+    "arguments", [["--help"], ["show", "alerts"], ["db", "url"], ["status"], ["price", "tranche", "--help"]]
+)
+def test_light_commands_import_nothing_heavy(tranchery, arguments):
+    command = [sys.executable, "-X", "importtime", "-m", "tranchery", *arguments]
+    imports = subprocess.run(command, env=tranchery.environment, capture_output=True, text=True).stderr
+    loaded = {line.split("|")[-1].strip() for line in imports.splitlines()}
+    assert "typer" in loaded and not loaded & {"prefect", "great_expectations", "numba", "pandas"}
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ('[indices.X]\nconvention = "textbook"', "indices.X.convention: unknown key"),
+        ('[indices.X]\nmodels = ["copula"]', "there is no model 'copula'"),
+        ('[models.hull_white]\nobjectiv = "absolute"', "models.hull_white.objectiv: unknown key"),
+        ("[models.hul_white]", "there is no model 'hul_white'"),
+        ("[checks.stale]\nthreshold = 1", "checks.stale: unknown key"),
+        ('[schedule]\ntimezone = "Mars"', "not a time zone"),
+        ("[indices", "tranchery.toml"),
+    ],
+)
+def test_bad_settings_are_refused(tranchery, tmp_path, settings, message):
+    tranchery.configure(settings)
+    assert message in tranchery("ingest", write_days(tmp_path / "quotes", 1)["rates"], status=2).err
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["run", "nowhere.csv"], "nowhere.csv: No such file"),
+        (["show", "everything"], "the views are alerts, calibrations"),
+        (["show", "discount_curves", "--model", "lhp"], "cannot be filtered by model"),
+        (["show", "alerts", "--as-of", "yesterday"], "not a date"),
+        (["backfill"], "no quotes are stored"),
+        (["check", __file__], "match no known layout"),
+    ],
+)
+def test_mistakes(tranchery, arguments, message):
+    assert message in tranchery(*arguments, status=2).err
+
+
+def test_check_prints_our_columns_without_a_database(tmp_path):
+    (tmp_path / "x.csv").write_text("Name;5 Yr\nNA;45,5\nB;oops\n")
+    offline = Installation(tmp_path / "home", f"postgresql:///none?host={tmp_path}")
+    result = offline("check", tmp_path / "x.csv", "--as-of", "2021-04-11", "--currency", "eur", "--format", "csv")
+    assert result.out.splitlines()[1:] == ["2021-04-11,NA,EUR,5Y,45.5,,,,,"]
+    assert "x.csv, line 3: error: spread_bp 'oops'" in result.err and "is a Sunday" in result.err
+    assert not (tmp_path / "home").exists()
+
+
+@pytest.mark.parametrize("password", ["hunter2", "hun%40ter2", "hunter2%zz", "hunter2 x"])
+def test_passwords_stay_out_of_errors(tmp_path, password):
+    broken = Installation(tmp_path, f"postgresql://me:{password}@/none?host={tmp_path}")
+    message = broken("show", "alerts", status=2).err
+    assert message.startswith("Error: ") and "ter2" not in message
+
+
+def test_db_url_leaves_out_the_password(tranchery):
+    if "://tranchery@" in tranchery.url:
+        tranchery = Installation(tranchery.home, tranchery.url.replace("://tranchery@", "://tranchery:hunter2@"))
+    assert ":" not in tranchery("db", "url").out.split("://")[1].split("@")[0]

@@ -1,0 +1,58 @@
+"""One real Postgres and one real Prefect server for the whole session, and a fresh database for each test.
+
+Postgres is the embedded server, or the one that TRANCHERY_DATABASE_URL names, whose role must be able to create
+databases. The database in that URL is never written to.
+"""
+
+import os
+
+import pytest
+
+from tests.installation import Installation, Server, scratch_home
+
+for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
+    os.environ.setdefault(name, "1")
+for name in ("PREFECT_API_URL", "PREFECT_API_AUTH_STRING", "TRANCHERY_HOME"):
+    os.environ.pop(name, None)
+EXISTING_SERVER = os.environ.pop("TRANCHERY_DATABASE_URL", None)
+
+
+@pytest.fixture(scope="session")
+def postgres():
+    with scratch_home() as home:
+        yield Server(home, EXISTING_SERVER)
+
+
+@pytest.fixture(scope="session")
+def prefect(postgres):
+    from tranchery.flows.backend import prefect_backend
+    from tranchery.store.workspace import Workspace
+
+    with postgres.database() as url, prefect_backend(Workspace(postgres.home, url)) as backend:
+        from prefect.settings import temporary_settings
+
+        backend.wait()
+        names = ("PREFECT_API_URL", "PREFECT_API_AUTH_STRING")
+        with temporary_settings({name: os.environ[name] for name in names}):
+            yield
+
+
+@pytest.fixture
+def tranchery(postgres, prefect, tmp_path):
+    """An empty installation."""
+    with postgres.database() as url:
+        yield Installation(tmp_path / "home", url)
+
+
+@pytest.fixture(scope="module")
+def shared_tranchery(postgres, prefect, tmp_path_factory):
+    """One that a module's tests fill once, and then only read."""
+    with postgres.database() as url:
+        yield Installation(tmp_path_factory.mktemp("home"), url)
+
+
+@pytest.fixture
+def embedded_tranchery():
+    """One with its own embedded server and Prefect servers, for commands run as processes."""
+    with scratch_home("with space") as home:
+        yield Installation(home, None)

@@ -1,0 +1,132 @@
+"""The real CDX days, through the commands."""
+
+import statistics
+import subprocess
+from datetime import date
+
+import pytest
+
+from tests.markets import IG45_DAYS
+from tests.outside_data import data_path
+from tranchery.models.registry import MODEL_NAMES
+from tranchery.store.embedded import client_program
+
+IG9, IG45 = "CDX.NA.IG.9", "CDX.NA.IG.45"
+DYNAMIC = ("affine_jump", "hull_white", "conditional_survival", "creditrisk_plus_dynamic")
+
+
+@pytest.fixture(scope="module")
+def days(shared_tranchery):
+    shared_tranchery("run", data_path("days/cdx_ig9_2007-12-17"))
+    shared_tranchery("run", data_path("days/cdx_ig45_2025-11"))
+    return shared_tranchery
+
+
+def test_ig9_curves_reprice_but_for_rdn(days):
+    curves = days.rows("show", "hazard_curves", "--as-of", "2007-12-17")
+    assert len({row["name"] for row in curves}) == 125
+    missed = [(row["name"], row["tenor"], row["status"]) for row in curves if abs(row["repricing_error_bp"]) > 1e-6]
+    assert missed == [("RDN", "10Y", "floored")]
+    (issue,) = days.rows("show", "data_issues", "--as-of", "2007-12-17")
+    assert (issue["rule"], issue["file"], issue["line"], issue["severity"]) == (
+        "negative_hazard",
+        "cds.csv",
+        401,
+        "warning",
+    )
+
+
+def test_psql_reads_ig9_base_correlations(days):
+    query = f"""SELECT 100 * value FROM risk.parameters WHERE index_name = '{IG9}' AND model = 'base_correlation'
+        AND parameter = 'base_correlation' ORDER BY detach_pct"""
+    printed = subprocess.run(
+        [client_program("psql"), days.url, "-Atc", query], capture_output=True, text=True, check=True
+    )
+    assert list(map(float, printed.stdout.split())) == pytest.approx([28.96, 54.19, 64.16, 77.32, 95.41], abs=0.15)
+
+
+def test_ig9_cold_fits(days):
+    rmse = {row["model"]: row["rmse_relative"] for row in days.rows("show", "calibrations", "--index", IG9)}
+    assert rmse.keys() == set(MODEL_NAMES) and None not in rmse.values()
+    assert rmse["affine_jump"] <= 0.12 and rmse["hull_white"] <= 0.12 and rmse["conditional_survival"] <= 0.05
+
+
+def test_running_again_adds_nothing(days):
+    tables = ["quotes", "source_files", "curve_sets", "markets", "calibrations", "data_issues", "alerts"]
+    before = [days.count(f"ledger.{table}") for table in tables]
+    assert "0 of them new" in days("run", data_path("days/cdx_ig9_2007-12-17"), data_path("days/cdx_ig45_2025-11")).err
+    assert [days.count(f"ledger.{table}") for table in tables] == before
+
+
+@pytest.mark.parametrize("model", DYNAMIC)
+def test_ig45_days_run_in_order_from_warm_starts(days, model):
+    fits = days.sql(
+        "SELECT * FROM risk.calibrations WHERE index_name = %s AND model = %s ORDER BY recorded_at", IG45, model
+    )
+    assert [fit.as_of for fit in fits] == IG45_DAYS
+    assert all(fit.status == ("ok" if fit.rmse_relative <= 0.15 else "poor_fit") for fit in fits)
+    assert fits[1].warm_start_from == IG45_DAYS[0]
+    assert statistics.median(fit.evaluations for fit in fits[1:]) <= fits[0].evaluations / 5
+
+
+def test_ig45_outliers_and_blanks_are_flagged(days):
+    issues = days.sql("SELECT * FROM risk.data_issues")
+    jumps = {(issue.as_of, issue.subject.split()[1]) for issue in issues if issue.rule == "tranche_jump"}
+    assert jumps == {(date(2025, 11, 20), "7Y"), (date(2025, 11, 24), "5Y")}
+    assert sum(issue.rule == "blank_quote" for issue in issues) == 8
+    assert not [issue for issue in issues if issue.severity == "error"]
+    thin = days.rows("show", "parameters", "--as-of", "2025-11-25", "--model", "base_correlation")
+    assert {row["detach_pct"] for row in thin if row["parameter"] == "base_correlation"} == {3, 7}
+
+
+@pytest.mark.parametrize(("index", "as_of"), [(IG9, "2007-12-17"), (IG45, "2025-11-21")])
+def test_every_stored_quote_reprices_from_the_database(days, index, as_of):
+    stored = days.rows("show", "fit_errors", "--index", index, "--as-of", as_of)
+    for tenor, attach, detach in {(row["tenor"], row["attach_pct"], row["detach_pct"]) for row in stored}:
+        terms = ("--index", index, "--as-of", as_of, "--tenor", tenor, "--attach", attach, "--detach", detach)
+        priced = {row["model"]: row for row in days.rows("price", "tranche", *terms)}
+        own = [row for row in stored if (row["tenor"], row["attach_pct"], row["detach_pct"]) == (tenor, attach, detach)]
+        assert len(own) == len(MODEL_NAMES)
+        for row in own:
+            column = "spread_bp" if row["unit"] == "bp" else "upfront_pct"
+            assert priced[row["model"]][column] == pytest.approx(row["model_quote"], abs=1e-8), row
+
+
+def test_name_deltas_add_up_to_the_index_delta(days):
+    sums = days.sql(
+        """SELECT model, sum(delta) FILTER (WHERE kind = 'name') AS names, sum(delta) FILTER (WHERE kind = 'index') AS index
+        FROM risk.deltas WHERE index_name = %s AND detach_pct = 7 GROUP BY 1""",
+        IG9,
+    )
+    assert {row.model for row in sums if row.index > 0} == set(MODEL_NAMES)
+    assert {row.model for row in sums if row.names} == {"base_correlation", "affine_jump", "conditional_survival"}
+    assert all(
+        row.names == pytest.approx(row.index, rel=0.25)
+        for row in sums
+        if row.names and row.model != "conditional_survival"
+    )
+
+
+@pytest.mark.parametrize("workers", [1, 2])
+def test_backfill_equals_daily_runs(days, tranchery, workers):
+    tranchery("ingest", data_path("days/cdx_ig45_2025-11"))
+    assert tranchery.count("risk.calibrations") == 0
+    tranchery("backfill", "--from", "2025-11-19", "--to", "2025-11-26", "--workers", workers, "--no-name-deltas")
+    daily = {key: value for key, value in days.parameters().items() if key[1] == IG45}
+    assert tranchery.parameters() == pytest.approx(daily, rel=1e-9, abs=1e-12)
+    assert tranchery.count("risk.deltas WHERE kind = 'name'") == 0
+
+
+def test_raw_files_give_the_same_base_correlations(days, tranchery):
+    tranchery.configure(f'[indices."{IG45}"]\ntenors = ["3Y", "5Y", "7Y", "10Y"]\nmodels = ["base_correlation"]')
+    raw = [data_path(f"raw/{name}.csv") for name in ("CDX.NA.IG.45", "OIS_CURVE")]
+    # The converted day has the members' 5Y, 7Y and 10Y quotes alone.
+    lines = [line.split(",") for line in data_path("raw/125constituents.csv").read_text().splitlines()]
+    (constituents := tranchery.home / "constituents.csv").write_text(
+        "".join(",".join(c[:6] + c[11:]) + "\n" for c in lines)
+    )
+    tranchery("run", *raw, constituents, "--as-of", "2025-11-19", "--index", IG45, "--currency", "USD")
+    expected = {
+        key: value for key, value in days.parameters().items() if key[:3] == (IG45_DAYS[0], IG45, "base_correlation")
+    }
+    assert tranchery.parameters() == pytest.approx(expected, abs=1e-7)

@@ -1,0 +1,143 @@
+"""Drive Tranchery as its users do: commands in, rows out."""
+
+import io
+import json
+import os
+import re
+import shutil
+import subprocess
+import sys
+import tempfile
+import time
+import uuid
+from contextlib import contextmanager, redirect_stderr, redirect_stdout
+from dataclasses import dataclass
+from pathlib import Path
+from unittest.mock import patch
+
+import psycopg
+from psycopg.rows import namedtuple_row
+
+
+@contextmanager
+def scratch_home(name="home"):
+    """Not under pytest's own folder, which an unprivileged Postgres cannot enter when root runs the tests."""
+    from tranchery.store.embedded import EmbeddedServer
+
+    parent = Path(tempfile.mkdtemp(prefix="tranchery-test-")).resolve()
+    parent.chmod(0o755)
+    try:
+        yield parent / name
+    finally:
+        EmbeddedServer(parent / name).stop()
+        shutil.rmtree(parent)
+
+
+def wait_until(condition, seconds=240):
+    deadline = time.monotonic() + seconds
+    while not (result := condition()):
+        assert time.monotonic() < deadline, "gave up waiting"
+        time.sleep(0.05)
+    return result
+
+
+class Server:
+    def __init__(self, home, url):
+        from tranchery.store.database import Database
+
+        self.home, self.admin = home, Database(home, url, "postgres")
+
+    def execute(self, statement):
+        with self.admin.connect() as connection:
+            connection.autocommit = True
+            connection.execute(statement)
+
+    @contextmanager
+    def database(self):
+        from tranchery.store.database import close_pools
+
+        name = f"tranchery_test_{uuid.uuid4().hex}"
+        self.execute(f"CREATE DATABASE {name}")
+        try:
+            yield re.sub(r"(://[^/?]*)(/[^?]*)?", rf"\1/{name}", self.admin.url, count=1)
+        finally:
+            close_pools()
+            self.execute(f"DROP DATABASE {name} WITH (FORCE)")
+
+
+@dataclass
+class Result:
+    status: int
+    out: str
+    err: str
+
+
+class Installation:
+    def __init__(self, home, url):
+        self.home, self.url = home, url
+
+    @property
+    def environment(self):
+        own = {"TRANCHERY_HOME": str(self.home)}
+        if self.url:
+            return {**os.environ, **own, "TRANCHERY_DATABASE_URL": self.url}
+        return {name: value for name, value in os.environ.items() if not name.startswith("PREFECT_")} | own
+
+    @property
+    def workspace(self):
+        from tranchery.store.workspace import Workspace
+
+        return Workspace(self.home, self.url)
+
+    def configure(self, settings):
+        self.home.mkdir(exist_ok=True)
+        (self.home / "tranchery.toml").write_text(settings)
+
+    def __call__(self, *arguments, status=0):
+        """Run a command, in this process unless it needs servers of its own, and check its exit status."""
+        if self.url:
+            result = self._run_here([str(argument) for argument in arguments])
+        else:
+            process = self.start(*arguments)
+            out, err = process.communicate(timeout=600)
+            result = Result(process.returncode, out, err)
+        assert result.status == status, result.err
+        assert "Traceback" not in result.err
+        return result
+
+    def _run_here(self, arguments):
+        from tranchery.cli import run_command
+
+        out, err = io.StringIO(), io.StringIO()
+        with patch.dict(os.environ, self.environment), redirect_stdout(out), redirect_stderr(err):
+            try:
+                run_command(arguments)
+            except SystemExit as stop:
+                return Result(stop.code or 0, out.getvalue(), err.getvalue())
+        raise AssertionError("a command must end with an exit status")
+
+    def start(self, *arguments, **options):
+        command = [sys.executable, "-m", "tranchery", *map(str, arguments)]
+        pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "env": self.environment}
+        return subprocess.Popen(command, text=True, **pipes | options)
+
+    def rows(self, *arguments, status=0):
+        return json.loads(self(*arguments, "--format", "json", status=status).out)
+
+    def sql(self, statement, *parameters):
+        with self.workspace.database.connect() as connection:
+            cursor = connection.cursor(row_factory=namedtuple_row).execute(statement, parameters or None)
+            return cursor.fetchall() if cursor.description else None
+
+    def count(self, source):
+        """Zero before the schema exists."""
+        try:
+            return self.sql(f"SELECT count(*) FROM {source}")[0][0]
+        except psycopg.errors.UndefinedTable:
+            return 0
+
+    def parameters(self):
+        rows = self.sql("SELECT * FROM risk.parameters")
+        values = {(r.as_of, r.index_name, r.model, r.parameter, r.tenor, r.detach_pct, r.root): r.value for r in rows}
+        assert len(values) == len(rows)
+        return values

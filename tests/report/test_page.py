@@ -1,0 +1,68 @@
+"""The monitoring page, in a real browser."""
+
+import os
+import shutil
+
+import pytest
+from playwright.sync_api import sync_playwright
+
+from tests.quote_files import QUICK, SECOND, edit_cell, write_days
+from tranchery.report.figures import COLOURS
+
+NAME = "<script>document.title='run'</script><b>x"
+READ_CHARTS = """() => [...document.querySelectorAll("figure")].map((figure) => ({
+    title: figure.querySelector("figcaption").textContent,
+    marks: figure.querySelectorAll(".trace path, .trace .point").length,
+    traces: figure.querySelector(".chart").data,
+    axes: [...figure.querySelectorAll(".xtitle, .ytitle")].map((title) => title.textContent),
+}))"""
+
+
+@pytest.fixture
+def browser():
+    program = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
+    if not program and not os.environ.get("CI"):
+        pytest.skip("needs Chromium on the PATH")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=program)
+
+
+def test_the_page_draws_the_stored_values_offline_and_keeps_text_as_text(tranchery, tmp_path, browser):
+    tranchery.configure(QUICK)
+    files = write_days(tmp_path / "quotes", 12)
+    edit_cell(files["cds"], "2021-04-27,SYNTHETIC 020,USD,5Y", "spread_bp", lambda spread: 20 * spread)
+    for path in files.values():
+        path.write_text(path.read_text().replace("SYNTHETIC 020", NAME))
+    tranchery("run", tmp_path / "quotes")
+    address, requests, errors = (tranchery.home / "report.html").as_uri(), [], []
+    page = browser.new_page()
+    page.on("request", lambda request: requests.append(request.url))
+    page.on("pageerror", errors.append)
+    page.on("console", lambda message: errors.append(message.text) if message.type == "error" else None)
+    page.goto(address)
+    page.wait_for_selector("body[data-drawn]", timeout=120_000)
+    charts = page.evaluate(READ_CHARTS)
+    assert (requests, errors, page.title()) == ([address], [], "Tranchery")
+    assert all(chart["marks"] and chart["axes"] for chart in charts)
+
+    def first(title):
+        return next(chart["traces"] for chart in charts if chart["title"].startswith(title))
+
+    stored = tranchery.sql(
+        "SELECT * FROM risk.parameters WHERE model IN ('base_correlation', 'hull_white') ORDER BY as_of, detach_pct"
+    )
+    latest = [row.value for row in stored if row.parameter == "base_correlation" and row.as_of == stored[-1].as_of]
+    assert first("Base correlation skew")[0]["y"] == latest
+    daily, average, cold = first("beta")
+    betas = [row.value for row in stored if row.parameter == "beta"]
+    assert daily["y"] == betas and average["y"][0] == pytest.approx(sum(betas[:10]) / 10, rel=1e-4)
+    assert cold["x"][0] == "2021-04-12"
+    assert daily["line"]["color"] == first("Loss distribution")[0]["line"]["color"] == COLOURS["hull_white"]
+    assert NAME in page.inner_text("table:last-of-type >> nth=-1")
+    assert NAME in page.locator("figure", has_text="Biggest movers").first.text_content()
+    assert SECOND in page.inner_text("h2")
+
+
+def test_an_empty_database_gives_a_page_that_says_so(tranchery, tmp_path):
+    tranchery("report", "--out", tmp_path / "page.html")
+    assert "no results yet" in (tmp_path / "page.html").read_text()

@@ -1,0 +1,28 @@
+"""Write the dump of the present format, from the bundled sample: `python -m tests.store.make_dump`.
+
+Do this once for each new format. Earlier dumps stay as they are.
+"""
+
+import gzip
+import subprocess
+from pathlib import Path
+
+from tests.installation import Installation, scratch_home
+from tranchery.store.embedded import client_program
+from tranchery.store.schema import REVISIONS
+from tranchery.store.workspace import SAMPLE
+
+if __name__ == "__main__":
+    with scratch_home() as home:
+        tranchery = Installation(home, None)
+        tranchery.configure('[indices."CDX.NA.IG.5"]\ntenors = ["5Y"]')
+        tranchery("run", SAMPLE, "--as-of", "2005-12-05")
+        tranchery("withdraw", "--file", "synthetic_cds.csv", "--line", 2, "--reason", "an example")
+        (home / "book.csv").write_text("name,exposure,pd,pd_sd,sector:US\nSYNTHETIC A,1000,0.02,0.01,1\n")
+        tranchery("portfolio", home / "book.csv", "--store", "--as-of", "2005-12-05")
+        tranchery.sql("UPDATE ledger.source_files SET path = file; UPDATE ledger.decisions SET decided_by = 'sample'")
+        command = [client_program("pg_dump"), tranchery("db", "url").out.strip(), "--no-owner", "--restrict-key=sample"]
+        script = subprocess.run(command, capture_output=True, check=True).stdout
+    Path(__file__).with_name("dumps").joinpath(f"format_{REVISIONS[-1]}.sql.gz").write_bytes(
+        gzip.compress(script, mtime=0)
+    )
