@@ -33,7 +33,8 @@ _COPIES = {
 
 def copy_back(scratch, first, last):
     """To the weekdays from `first` to `last` days earlier."""
-    plan = f"""(SELECT back, copy, 100 * (3 * back + copy) AS n FROM generate_series({first}, {last}) back, generate_series(1, 3) copy
+    plan = f"""(SELECT back, copy, 100 * (3 * back + copy) AS n
+        FROM generate_series({first}, {last}) back, generate_series(1, 3) copy
         WHERE extract(isodow FROM DATE '{SyntheticMarket.start}' - back) < 6) plan"""
     for table, changes in _COPIES.items():
         columns = [
@@ -44,9 +45,7 @@ def copy_back(scratch, first, last):
         ]
         values = ", ".join((changes | {"as_of": "as_of - back"}).get(column, column) for column in columns)
         source = f"(SELECT * FROM ledger.{table} WHERE {next(iter(changes))} < 100) original, {plan}"
-        scratch.sql(
-            f"INSERT INTO ledger.{table} ({', '.join(columns)}) OVERRIDING SYSTEM VALUE SELECT {values} FROM {source} ORDER BY n"
-        )
+        scratch.sql(f"INSERT INTO ledger.{table} OVERRIDING SYSTEM VALUE SELECT {values} FROM {source} ORDER BY n")
     with scratch.workspace.database.connect() as connection:
         connection.autocommit = True
         connection.execute("VACUUM ANALYZE")

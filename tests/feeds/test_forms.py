@@ -16,7 +16,8 @@ from tranchery.feeds.reader import read_file
 from tranchery.settings import ReadOptions
 
 CLEAN = {
-    "cds": "date,name,currency,tenor,spread_bp,recovery\n2021-04-13,NA,USD,5Y,1036.25,0.4\n2021-04-13,Société,EUR,6M,47.5,0.25\n",
+    "cds": "date,name,currency,tenor,spread_bp,recovery\n"
+    "2021-04-13,NA,USD,5Y,1036.25,0.4\n2021-04-13,Société,EUR,6M,47.5,0.25\n",
     "rates": "date,currency,instrument,tenor,rate_pct\n2021-04-13,EUR,deposit,3M,-0.5425\n2021-04-13,EUR,swap,10Y,1.125\n",
     "index": "date,index,currency,tenor,spread_bp,maturity\n2021-04-13,IG.36,USD,5Y,50.25,2026-06-20\n",
     "tranches": "date,index,tenor,attach_pct,detach_pct,upfront_pct,running_bp\n"
@@ -202,5 +203,5 @@ def test_shifted_and_cut_rows_are_marked_with_their_own_lines(read):
 )
 def test_limits(read, monkeypatch, limit, form):
     monkeypatch.setattr(limits, limit, 2)
-    with pytest.raises(Refusal, match="more than 2 .*the limit"):
+    with pytest.raises(Refusal, match=r"more than 2 .*the limit"):
         read(FORMS[form](CLEAN["cds"]))

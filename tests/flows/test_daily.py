@@ -60,7 +60,7 @@ def test_a_thin_index_is_blocked_while_another_goes_on(tranchery, files):
     tranchery.configure(QUICK + '[indices.OTHER]\nmodels = ["lhp"]\n[checks.carried_forward]\nthreshold = 0')
     drop_lines(
         files["cds"],
-        lambda line: line.startswith(f"{TUESDAY},SYNTHETIC 01") or line.startswith(f"{TUESDAY},SYNTHETIC 02"),
+        lambda line: line.startswith((f"{TUESDAY},SYNTHETIC 01", f"{TUESDAY},SYNTHETIC 02")),
     )
     for kind in ("index", "tranches"):
         text = files[kind].read_text()
