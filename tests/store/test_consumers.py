@@ -71,10 +71,10 @@ def test_the_client_returns_frames_and_fits(filled):
 def test_backup_and_restore(filled, tranchery, tmp_path):
     backup = ["--format=custom", "--schema=ledger", "--schema=risk", f"--file={tmp_path / 'backup'}"]
     subprocess.run([client_program("pg_dump"), filled.url, *backup], check=True)
-    script = subprocess.run(
-        [client_program("pg_restore"), "--no-owner", "--file=-", tmp_path / "backup"], capture_output=True, check=True
-    )
-    restore(tranchery, script.stdout)
+    assert "already in use" in filled("db", "url", "--empty", status=2).err
+    assert tranchery("db", "url", "--empty").out.startswith("postgresql://")
+    command = [client_program("pg_restore"), "--no-owner", "--file=-", tmp_path / "backup"]
+    restore(tranchery, subprocess.run(command, capture_output=True, check=True).stdout)
     assert all(tranchery.rows("show", view) == filled.rows("show", view) for view in views(filled) if view != "lineage")
     tranchery.configure(QUICK)
     assert "0 of them new" in tranchery("run", write_days(tmp_path / "quotes", keep=2)["cds"].parent).err

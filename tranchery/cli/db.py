@@ -6,16 +6,24 @@ from typing import Annotated
 import typer
 
 from tranchery.cli.options import session
+from tranchery.errors import Refusal
 from tranchery.progress import say
 
 app = typer.Typer(no_args_is_help=True, help="The database: its URL, its format, its readers and its server.")
 
 
 @app.command()
-def url() -> None:
+def url(
+    empty: Annotated[bool, typer.Option("--empty", help="Create no schemas, so that a dump can be restored.")] = False,
+) -> None:
     """Print a URL that psql accepts. A password is left out, so psql takes it from PGPASSWORD or ~/.pgpass."""
     database = session.workspace().database
-    database.engine  # noqa: B018  (starts the server, and creates the views)
+    if empty:
+        with database.connect() as connection:
+            if connection.execute("SELECT to_regnamespace('ledger')").fetchone() != (None,):
+                raise Refusal("this database is already in use. Restore into a new TRANCHERY_HOME or an empty database")
+    else:
+        database.open()
     print(re.sub(r"([?&])password=[^&]*&?", r"\1", re.sub(r"(://[^:/@]*):.*@", r"\1@", database.url)).rstrip("?&"))
 
 

@@ -31,7 +31,8 @@ def orchestrated(workspace: "Workspace", port: int | None = None) -> "Iterator[B
 
     from tranchery.flows.backend import prefect_backend
 
-    workspace.database.engine  # noqa: B018  (an unusable database is reported before anything slow starts)
+    # An unusable database is reported before anything slow starts.
+    workspace.database.open()
     with prefect_backend(workspace, port) as backend:
         workspace.settings.check_models(workspace.settings_file)
         # These take as long to import as the server takes to start.

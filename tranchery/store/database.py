@@ -42,8 +42,7 @@ class Database:
         self.embedded = None if url else EmbeddedServer(home)
         self.url = self.embedded.url(name) if self.embedded else re.sub(r"^\w+(\+\w+)?:", "postgresql:", url or "")
 
-    @property
-    def engine(self) -> Engine:
+    def open(self) -> Engine:
         """One pool for each process. Its first use starts the embedded server and brings the schema up to date."""
         key = (os.getpid(), self.url)
         with _engines_lock:
@@ -55,13 +54,13 @@ class Database:
 
     @contextmanager
     def transaction(self) -> Iterator[Connection]:
-        with self.engine.begin() as connection:
+        with self.open().begin() as connection:
             yield connection
 
     @contextmanager
     def snapshot(self, known_at: datetime | None = None) -> Iterator[Connection]:
         """One consistent reading of the database, with the `risk` views as they stood at `known_at`."""
-        with self.engine.connect().execution_options(isolation_level="REPEATABLE READ") as connection:
+        with self.open().connect().execution_options(isolation_level="REPEATABLE READ") as connection:
             if known_at:
                 run(connection, "SELECT set_config('tranchery.known_at', :at, true)", at=known_at.isoformat())
             yield connection
