@@ -88,5 +88,8 @@ MEMBERS = Kind(
     figures=(),
 )
 
+# A "par spread" that is exactly one of these may be a coupon that has lost its upfront.
+TRANCHE_COUPONS_BP = (100, 300, 500)
+
 KINDS = {kind.name: kind for kind in (CDS, RATES, INDEX, TRANCHES, MEMBERS)}
 DATED_KINDS = (CDS, RATES, INDEX, TRANCHES)

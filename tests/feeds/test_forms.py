@@ -155,6 +155,10 @@ def test_ambiguity_is_refused_with_the_option_that_settles_it(read, content, mes
     [
         ("", "is empty"),
         (CDS, "no rows"),
+        (
+            (CDS + "2021-04-13,Société,USD,5Y,50\n").encode() + b"2021-04-13,Nestl\xe9,USD,5Y,50\n",
+            "line 3: mixes UTF-8",
+        ),
         (b"%PDF-1.4\x00\x01\x02", "not a text file"),
         (gzip.compress(CLEAN["cds"].encode())[:-12], "damaged"),
         (CDS + '2021-04-13,"A,USD,5Y,50\n2021-04-13,B,USD,5Y,60\n', "line 2: a quotation mark is not closed"),

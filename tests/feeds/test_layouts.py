@@ -70,6 +70,11 @@ def test_a_grid_of_unmarked_upfronts_is_refused():
     ("text", "options", "expected"),
     [
         (
+            "Name,5Y\nTotal,30\nB,50\nTotal,80\n",
+            IG45,
+            {"cds": ["2025-11-19 Total USD 5Y 30", "2025-11-19 B USD 5Y 50"]},
+        ),
+        (
             "Name,6 Mo,Spread5y,Spread_7Y\nA,30,#N/A N/A,55\n",
             IG45,
             {"cds": ["2025-11-19 A USD 6M 30", "2025-11-19 A USD 7Y 55"]},

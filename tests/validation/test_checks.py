@@ -41,6 +41,8 @@ def screened(tmp_path, text, checks=None):
         (CDS + "2021-04-13,A,USD,2W,50,0.4,,\n", "tenor"),
         (CDS + "2021-04-13,GOOD,USD,60M,50.0,0.4,,\n", "duplicate"),
         (TRANCHES + "2021-04-13,I,5Y,7,3,,100,,,\n", "tranche_bounds"),
+        (TRANCHES + "2021-04-13,I,7Y,0,3,,500,,,\n", "missing_upfront"),
+        (TRANCHES + "2021-04-13,I,5Y,3,7,#N/A,100,,,\n", "unreadable"),
         (TRANCHES + "2021-04-13,I,5Y,3,7,5,,,,\n", "missing_value"),
         (TRANCHES + "2021-04-13,I,5Y,3,7,,100,2020-06-20,,\n", "maturity"),
         (TRANCHES + "2021-04-13,I,5Y,3,7,,100,,105,95\n", "crossed_quote"),

@@ -66,6 +66,8 @@ def main() -> None:
         os.environ.setdefault(name, "1")
     # Imports make millions of lasting objects, which the default threshold would examine again and again.
     gc.set_threshold(200_000, 20, 50)
+    # Data is UTF-8 whatever the locale, so that a scheduled job prints the same names as a terminal.
+    sys.stdout.reconfigure(encoding="utf-8", errors="replace")  # type: ignore[union-attr]
     try:
         run_command(sys.argv[1:])
     finally:

@@ -11,7 +11,7 @@ from tranchery.feeds.cells import Cells
 from tranchery.feeds.sheet import Sheet
 from tranchery.feeds.table import Draft, Table
 from tranchery.findings import Severity
-from tranchery.kinds import FORMS, Form
+from tranchery.kinds import FORMS, TRANCHE_COUPONS_BP, TRANCHES, Form
 from tranchery.settings import ReadOptions
 
 Parser = Callable[[str], str | None]
@@ -136,4 +136,8 @@ def to_table(sheet: Sheet, draft: Draft, options: ReadOptions) -> Table:
         if name in draft.units and given is None:
             given = converter.unit_of(name, cells)
         columns[name] = converter.convert(name, FORMS[name], cells, given)
+    if kind is TRANCHES:
+        failed = raw["upfront_pct"].filled() & ~columns["upfront_pct"].filled() & (converter.faults == "")
+        cause = "the upfront is not available, and running_bp looks like its coupon and not like a par spread"
+        converter.faults[failed & np.isin(columns["running_bp"].floats(), TRANCHE_COUPONS_BP)] = cause
     return Table(kind, draft.lines, columns, Cells.of(converter.faults))

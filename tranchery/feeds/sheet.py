@@ -16,7 +16,8 @@ from tranchery.findings import Finding, Severity
 # How far down a header is looked for.
 HEADER_ROWS = 50
 
-_FOOTER = re.compile(r"#|(grand |sub)?totals?\b|sum\b|source\b|notes?\b|end of", re.IGNORECASE)
+_FOOTER = re.compile(r"#|```|(grand |sub)?totals?\b|sum\b|source\b|notes?\b|end of", re.IGNORECASE)
+_SUMMARY = re.compile(r"((grand )?totals?|sum|average|mean):?", re.IGNORECASE)
 _LISTED = 20
 
 
@@ -80,7 +81,9 @@ class Sheet:
     def rows(self) -> NDArray[np.int64]:
         """Grid rows that hold data. Titles, footers and repeats of the header are skipped, and noted."""
         columns = self.grid.columns
-        filled = sum((column.filled() for column in columns), np.zeros(len(self.grid.lines), int))
+        filled = np.zeros(len(self.grid.lines), int)
+        for column in columns:
+            filled += column.filled()
         first = next((i for i, heading in enumerate(self.headings) if heading), 0)
         position = np.arange(len(filled))
         repeats = position >= 0 if self.header_row >= 0 else position < 0
@@ -88,10 +91,13 @@ class Sheet:
             repeats &= column.where(lambda text, heading=heading: text.lower() == heading.lower())  # type: ignore[misc]
         lone = (filled == 1) & (sum(map(bool, self.headings)) > 1)
         remarks = (lone & columns[first].where(_FOOTER.match)) | (columns[0].where(lambda text: text[:2] == "# "))
+        if len(last := np.nonzero(filled)[0][-1:]) and last[0] > self.header_row + 2:
+            remarks[last] |= bool(_SUMMARY.fullmatch(next(filter(None, self.grid.row(last[0])))))
         skipped = (position < self.header_row) | repeats | remarks
         if lines := self.grid.lines[skipped & (filled > 0) & (position != self.header_row)].tolist():
             self.note(
-                "skipped_lines", f"skipped {len(lines):,} title, comment or repeated header lines: {listed(lines)}"
+                "skipped_lines",
+                f"skipped {len(lines):,} title, comment, total or repeated header lines: {listed(lines)}",
             )
         return np.nonzero(~skipped & (filled > 0))[0]
 

@@ -82,6 +82,10 @@ def _choose_encoding(name: str, content: bytes, chosen: str | None) -> tuple[str
         except LookupError:
             raise Refusal(f"--encoding {chosen} is not a known code page, such as cp1252") from None
         return chosen, ()
+    if not content.decode(errors="ignore").isascii():
+        raise Refusal(
+            f"{name}, line {line}: mixes UTF-8 with other bytes. Mend that line, or name a code page with --encoding"
+        )
     # Western text has its accents one or two at a time, and within words only letters.
     if re.search(rb"[\x80-\xff]{3}|[A-Za-z][\x80-\x89\xa1-\xb3\xb5-\xbf][a-z]|[\x81\x8d\x8f\x90\x9d]", content):
         raise Refusal(

@@ -21,6 +21,11 @@ class Figure:
     data: list[Trace]
     layout: dict[str, Any]
 
+    @property
+    def is_wide(self) -> bool:
+        """Many tranches need a whole row of the page."""
+        return len(self.layout["xaxis"].get("categoryarray", ())) > 8
+
 
 def text(value: object) -> str:
     """Plotly reads a subset of HTML in labels, so a user's words are escaped."""
@@ -42,6 +47,7 @@ def axis(title: str, kind: str = "linear") -> dict[str, Any]:
         "automargin": True,
         "zeroline": False,
         "exponentformat": "e",
+        "minorloglabels": "complete",
     }
 
 

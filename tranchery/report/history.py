@@ -56,7 +56,7 @@ def parameters(connection: Connection, series: dict[str, date]) -> dict[str, lis
     select = """SELECT model, parameter, tenor, detach_pct,
         string_agg(to_char(as_of, 'YYYY-MM-DD'), ' ' ORDER BY as_of) AS days,
         array_agg(value ORDER BY as_of) AS values FROM risk.parameters {scope} AND root IS NULL
-        GROUP BY 1, 2, 3, 4 HAVING count(*) > 1 ORDER BY tenor IS NOT NULL, tenor <> '5Y', 2, 3, 4"""
+        GROUP BY 1, 2, 3, 4 HAVING count(*) > 1 ORDER BY tenor IS NOT NULL, length(tenor), 3, 2, 4"""
     colds = "SELECT model, to_char(as_of, 'YYYY-MM-DD') FROM risk.calibrations {scope} AND warm_start_from IS NULL"
     cold = {tuple(row) for row in _over_time(connection, colds, series)}
     charts: dict[str, dict[str, list[dict[str, Any]]]] = {model: {} for model in MODEL_NAMES}
@@ -80,6 +80,9 @@ def parameters(connection: Connection, series: dict[str, date]) -> dict[str, lis
                     width=3,
                 ),
                 rings | {"marker": {"color": MARKET, "symbol": "circle-open", "size": 10}},
+                # Lines that share a chart are named at their ends.
+                line(name, days[-1:] * (row.detach_pct is not None), values[-1:], colour, "text")
+                | {"text": [f" {name}"], "textposition": "middle right", "cliponaxis": False, "hoverinfo": "skip"},
             ]
         )
     return {

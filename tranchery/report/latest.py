@@ -55,9 +55,7 @@ def market_against_model(connection: Connection, index: str, day: date) -> Itera
         for model, colour in COLOURS.items()
         for own in [[row for row in rows if row.model == model]]
     ]
-    yield from figure(
-        "Fit error by tranche", errors, tranches, axis("Model less market (% of quote)") | {"zeroline": True}
-    )
+    yield from figure("Fit error by tranche", errors, tranches, axis("Error (% of quote)") | {"zeroline": True})
 
 
 def implied_skews(connection: Connection, index: str, day: date) -> Iterator[Figure]:
@@ -65,7 +63,7 @@ def implied_skews(connection: Connection, index: str, day: date) -> Iterator[Fig
     for parameter, title, unit, scale in (
         ("base_correlation", "Base correlation skew", "Correlation (fraction)", "linear"),
         ("compound_correlation", "Compound correlations (rings: further roots)", "Correlation (fraction)", "linear"),
-        ("implied_jump", "Implied jump sizes (rings: further roots)", "Jump in cumulative hazard (fraction)", "log"),
+        ("implied_jump", "Implied jump sizes (rings: further roots)", "Jump (cumulative hazard)", "log"),
     ):
         data = []
         for model, own in groupby((row for row in rows if row.parameter == parameter), lambda row: row.model):
@@ -80,7 +78,7 @@ def implied_skews(connection: Connection, index: str, day: date) -> Iterator[Fig
                 data.append(
                     rings | {"showlegend": False, "marker": {"color": colour, "symbol": "circle-open", "size": 8}}
                 )
-        yield from figure(title, data, axis("Detachment (% of notional)"), axis(unit, scale))
+        yield from figure(title, data, axis("Detachment (% of notional)", "log"), axis(unit, scale))
 
 
 def loss_distributions(connection: Connection, index: str, day: date, fits: Sequence[Any]) -> Iterator[Figure]:

@@ -13,6 +13,7 @@ from jinja2 import Environment, PackageLoader
 from sqlalchemy import Connection
 
 from tranchery.errors import Refusal
+from tranchery.progress import counted
 from tranchery.report import history, latest
 from tranchery.report.figures import COLOURS, Figure
 from tranchery.store import issues
@@ -75,6 +76,7 @@ def _render(connection: Connection, index: str | None) -> str:
         issues=found,
         number={id(figure): position for position, figure in enumerate(figures)},
         id=id,
+        counted=counted,
         figures=json.dumps([{"data": f.data, "layout": f.layout} for f in figures], separators=(",", ":")).replace(
             "<", "\\u003c"
         ),

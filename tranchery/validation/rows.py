@@ -11,7 +11,7 @@ from tranchery.feeds.cells import Cells
 from tranchery.feeds.numbers import parse_number
 from tranchery.feeds.table import Table
 from tranchery.findings import Finding, Severity
-from tranchery.kinds import CDS, INDEX, RATES, TRANCHES
+from tranchery.kinds import CDS, INDEX, RATES, TRANCHE_COUPONS_BP, TRANCHES
 from tranchery.market.dates import split_tenor, tenor_years
 from tranchery.settings import Checks
 from tranchery.validation.expectations import Rule, between, failures
@@ -132,6 +132,15 @@ def _range_rules(table: Table, frame: pd.DataFrame) -> Iterator[Rule]:
     frame["par_spread"] = np.where(np.isnan(upfront), running, np.nan)
     frame["scale"] = np.abs(upfront) + running
     frame["bid_ask"] = ask - bid
+    tranches = _row_codes(table, ("index", "tenor", "attach_pct", "detach_pct"))
+    usually_upfront = ((attach == 0) & (detach < 100)) | np.isin(tranches, tranches[~np.isnan(upfront)])
+    frame["lone_coupon"] = np.isnan(upfront) & usually_upfront & np.isin(running, TRANCHE_COUPONS_BP)
+    yield Rule(
+        "missing_upfront",
+        "ExpectColumnValuesToBeInSet",
+        {"column": "lone_coupon", "value_set": [False]},
+        lambda row: f"there is no upfront, and {running[row]:g} bp is this tranche's coupon and not its par spread",
+    )
     positive = {"min_value": 0, "strict_min": True}
     strikes = "strikes must satisfy 0 <= attach_pct < detach_pct <= 100"
     yield between(

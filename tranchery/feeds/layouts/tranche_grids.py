@@ -12,7 +12,7 @@ from tranchery.feeds.layouts.long import headings, present
 from tranchery.feeds.layouts.wide import tenor_columns, unpivot
 from tranchery.feeds.sheet import Sheet
 from tranchery.feeds.table import Draft
-from tranchery.kinds import INDEX, TRANCHES, Form
+from tranchery.kinds import INDEX, TRANCHE_COUPONS_BP, TRANCHES, Form
 from tranchery.market.dates import tenor_years
 from tranchery.settings import ReadOptions
 
@@ -21,7 +21,6 @@ Strikes = tuple[str, str]
 _STRIKES = re.compile(
     r"(?:[a-z_ ]*?)(\d{1,3}(?:[.,]\d+)?) ?%? ?(?:-|_|\u2013|to) ?(\d{1,3}(?:[.,]\d+)?) ?%?([a-z_ ()%]*)"
 )
-_STANDARD_COUPONS_BP = (100, 300, 500)
 
 
 def _strikes(label: str) -> tuple[Strikes, bool] | None:
@@ -143,7 +142,7 @@ def _evident_coupon(
         years = np.array([tenor_years(dates.parse_tenor(text) or "0M") for text in tenors.texts])[tenors.codes]
         annuity = -np.expm1(-(spread + 0.03) * years) / (spread + 0.03)
         known = ~np.isnan(upfront + spread) & (years > 0)
-        errors = {c: np.abs((spread - c / 1e4) * annuity - upfront)[known] for c in _STANDARD_COUPONS_BP}
+        errors = {c: np.abs((spread - c / 1e4) * annuity - upfront)[known] for c in TRANCHE_COUPONS_BP}
         fits = [c for c, error in errors.items() if known.any() and error.sum() < 0.15 * np.abs(upfront[known]).sum()]
         if len(fits) == 1:
             sheet.note(

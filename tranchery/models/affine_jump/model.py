@@ -26,8 +26,8 @@ class AffineJump(LeastSquaresModel):
     name: ClassVar[str] = "affine_jump"
     bookkeeping: ClassVar[tuple[str, ...]] = ("resolution", "reference_spread")
     units: ClassVar[dict[str, str]] = {
-        **dict.fromkeys(["mean_reversion", "volatility", "jump_mean", "jump_rate", "common_intensity"], "a year"),
-        **dict.fromkeys(["own_drift", "common_drift"], "a year squared"),
+        **dict.fromkeys(["mean_reversion", "volatility", "jump_mean", "jump_rate", "common_intensity"], "per year"),
+        **dict.fromkeys(["own_drift", "common_drift"], "per year squared"),
         "common_jump_share": "fraction",
     }
 

@@ -25,7 +25,7 @@ class DynamicCreditRiskPlus(SectorModel):
 
     name: ClassVar[str] = "creditrisk_plus_dynamic"
     bookkeeping: ClassVar[tuple[str, ...]] = ("excess_loss_share", "sector_weight")
-    units: ClassVar[dict[str, str]] = {"mean_reversion": "a year", "systematic_share": "fraction"}
+    units: ClassVar[dict[str, str]] = {"mean_reversion": "per year", "systematic_share": "fraction"}
 
     #: Fitted unless given. One keeps the sector weights as they are.
     systematic_share: float | None = Field(None, gt=0, le=1)
