@@ -25,6 +25,11 @@ _SETTINGS = {
 # How long the server goes on recording what its client sent last.
 _QUIET_SECONDS = 0.15
 _LAST_WORDS_SECONDS = 8
+_PROGRESS = """
+SELECT (SELECT max(updated) FROM prefect.task_run), (SELECT max(recorded) FROM prefect.events), EXISTS (
+    SELECT FROM prefect.task_run t JOIN prefect.flow_run f ON f.id = t.flow_run_id
+    WHERE t.state_type IN ('PENDING', 'RUNNING') AND f.state_type = 'COMPLETED' AND f.end_time > now() - interval '1 min'
+)"""
 
 
 def _prepare_schema() -> None:
@@ -53,14 +58,16 @@ def _prepare_schema() -> None:
 
 
 def _exit_with_parent() -> None:
-    """Task states arrive as events, so wait until none has been written for a moment."""
+    """Task states arrive as events, so wait until they are quiet and no finished flow has a task still open."""
     os.read(sys.stdin.fileno(), 1)
     deadline = time.monotonic() + _LAST_WORDS_SECONDS
     try:
         with psycopg.connect(autocommit=True) as connection:
-            progress = "SELECT max(updated) FROM prefect.task_run UNION ALL SELECT max(recorded) FROM prefect.events"
             seen = None
-            while seen != (seen := connection.execute(progress).fetchall()) and time.monotonic() < deadline:
+            while time.monotonic() < deadline:
+                before, seen = seen, connection.execute(_PROGRESS).fetchall()[0]
+                if seen == before and not seen[-1]:
+                    break
                 time.sleep(_QUIET_SECONDS)
     finally:
         os._exit(0)
