@@ -36,6 +36,8 @@ def run_model(
         fit = model.calibrate(market, start, checkpoint)
         if broken := [parameter.label for parameter in fit.parameters if not isfinite(parameter.value)]:
             raise ValueError(f"{broken[0]} is not a finite number")
+        if not isfinite(fit.rmse or 0.0):
+            raise ValueError("the model gives no finite price for some quotes")
     except Exception as error:
         fit = Fit(Status.FAILED, notes=(_describe(error),))
     seconds = clock() - began

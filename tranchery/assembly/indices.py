@@ -88,23 +88,25 @@ class IndexDay:
         return str(currency)
 
     def build(self) -> BuiltMarket:
+        """Whatever these quotes cannot support raises `Blocked`, so that other indices go on."""
+        try:
+            return self._build()
+        except ValueError as error:
+            raise Blocked("index_curve", str(error)) from None
+
+    def _build(self) -> BuiltMarket:
         currency = self.check_inputs()
         discounting, conventions = self.book.discounting(self.day, currency), Conventions(self.terms.conventions)
         discount, pool, schedules = discounting.curve, self._pool(), self._schedules(conventions)
         assert discount is not None
-        try:
-            index = {self._index_quote(row, schedules[row.tenor], discount): row for row in self.rows["index"]}
-            index = self._near_intrinsic(index, pool, discount) if self.members else index
-            tranches = self._tranche_quotes(schedules, pool)
-            tranches, index = self._free_of_arbitrage(tranches, index, pool, discount)
-            if not index and not self.members:
-                raise Blocked("no_usable_quotes", "no index quote is usable, and there is no list of members")
-            adjust, tenors = self.terms.adjust_basis or not self.members, self.member_curves.tenors
-            market = IndexMarket.build(
-                self.day, discount, pool, list(index), list(tranches), conventions, tenors, adjust
-            )
-        except ValueError as error:
-            raise Blocked("index_curve", str(error)) from None
+        index = {self._index_quote(row, schedules[row.tenor], discount): row for row in self.rows["index"]}
+        index = self._near_intrinsic(index, pool, discount) if self.members else index
+        tranches = self._tranche_quotes(schedules, pool)
+        tranches, index = self._free_of_arbitrage(tranches, index, pool, discount)
+        if not index and not self.members:
+            raise Blocked("no_usable_quotes", "no index quote is usable, and there is no list of members")
+        adjust, tenors = self.terms.adjust_basis or not self.members, self.member_curves.tenors
+        market = IndexMarket.build(self.day, discount, pool, list(index), list(tranches), conventions, tenors, adjust)
         if not index:
             self.note(
                 Severity.WARNING, "no_index_quote", "there is no index quote, so the members' curves are not adjusted"
