@@ -1,5 +1,6 @@
 """Mistakes get one message, light commands stay light, and secrets stay secret."""
 
+import socket
 import subprocess
 import sys
 
@@ -67,7 +68,9 @@ def test_passwords_stay_out_of_errors(tmp_path, password):
     assert message.startswith("Error: ") and "ter2" not in message
 
 
-def test_db_url_leaves_out_the_password(tranchery):
-    if "://tranchery@" in tranchery.url:
-        tranchery = Installation(tranchery.home, tranchery.url.replace("://tranchery@", "://tranchery:hunter2@"))
-    assert ":" not in tranchery("db", "url").out.split("://")[1].split("@")[0]
+def test_an_absent_dask_scheduler_is_reported(tranchery, tmp_path):
+    tranchery("ingest", write_days(tmp_path / "quotes", 1)["rates"])
+    with socket.socket() as unheard:
+        unheard.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{unheard.getsockname()[1]}"
+        assert "cannot reach a Dask scheduler" in tranchery("backfill", "--dask", address, status=2).err

@@ -4,7 +4,7 @@ from datetime import timedelta
 
 import pytest
 
-from tests.quote_files import FIRST, MONDAY, QUICK, edit_cell, write_days
+from tests.quote_files import FIRST, MONDAY, QUICK, drop_lines, edit_cell, write_days
 
 TUESDAY = MONDAY + timedelta(days=1)
 MEZZANINE = f"{MONDAY},{FIRST},5Y,3,7"
@@ -105,6 +105,15 @@ def test_recording_a_default_leaves_earlier_dates_alone(tranchery, files):
         (MONDAY, 2),
         (TUESDAY, 4),
     ]
+
+
+def test_a_member_dropped_from_the_list_stays_until_withdrawn(tranchery, files):
+    drop_lines(files["members"], lambda line: line.startswith(f"{FIRST},SYNTHETIC 010"))
+    tranchery("run", files["members"])
+    assert tranchery.sql("SELECT subject FROM risk.data_issues") == [(f"{FIRST} SYNTHETIC 010",)]
+    tranchery("withdraw", "--file", "synthetic_members.csv", "--line", 11, "--reason", "left the index")
+    assert tranchery.count("risk.data_issues") == 0
+    assert tranchery.sql("SELECT count(DISTINCT name) FROM risk.deltas WHERE kind = 'name'") == [(49,)]
 
 
 def test_lineage_reaches_every_file(tranchery, files):

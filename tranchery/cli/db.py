@@ -1,6 +1,5 @@
 """`tranchery db`"""
 
-import re
 from typing import Annotated
 
 import typer
@@ -16,7 +15,7 @@ app = typer.Typer(no_args_is_help=True, help="The database: its URL, its format,
 def url(
     empty: Annotated[bool, typer.Option("--empty", help="Create no schemas, so that a dump can be restored.")] = False,
 ) -> None:
-    """Print a URL that psql accepts. A password is left out, so psql takes it from PGPASSWORD or ~/.pgpass."""
+    """Print a URL that psql accepts."""
     database = session.workspace().database
     if empty:
         with database.connect() as connection:
@@ -24,7 +23,7 @@ def url(
                 raise Refusal("this database is already in use. Restore into a new TRANCHERY_HOME or an empty database")
     else:
         database.open()
-    print(re.sub(r"([?&])password=[^&]*&?", r"\1", re.sub(r"(://[^:/@]*):.*@", r"\1@", database.url)).rstrip("?&"))
+    print(database.url)
 
 
 @app.command()

@@ -6,10 +6,11 @@ from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from datetime import date
 
-from distributed import LocalCluster
+from distributed import Client, LocalCluster
 from prefect.futures import wait
 from prefect_dask import DaskTaskRunner
 
+from tranchery.errors import Refusal
 from tranchery.flows import steps
 from tranchery.flows.daily import local_flow
 from tranchery.flows.outcome import Outcome
@@ -25,6 +26,7 @@ from tranchery.tasks.schedule import count_stored_by, plan_fits, stored_dates
 # The slowest models go first, so that no worker is left with one of them at the end.
 _SLOWEST = ("conditional_survival", "affine_jump", "base_correlation")
 _POLL_SECONDS = 3
+_CONNECT_SECONDS = 5
 
 
 @dataclass(frozen=True)
@@ -43,6 +45,10 @@ class Chain:
 def dask_address(address: str | None, workers: int) -> Iterator[str]:
     """The cluster given, or a local one of single-threaded processes that listens on loopback alone."""
     if address:
+        try:
+            Client(address, timeout=_CONNECT_SECONDS, set_as_default=False).close()
+        except (OSError, ValueError):
+            raise Refusal(f"cannot reach a Dask scheduler at {address}") from None
         yield address
         return
     logging.getLogger("distributed").setLevel(logging.CRITICAL)

@@ -53,6 +53,13 @@ def decide(
                 quote_id=quote.quote_id,
             )
         if quote.as_of is None:
+            run(
+                connection,
+                """UPDATE ledger.data_issues SET superseded_at = :at
+                WHERE rule = 'member_omitted' AND subject = :subject AND superseded_at IS NULL""",
+                at=at,
+                subject=quote.subject,
+            )
             revisions.mark_pool_stale(connection, quote.index_name, date.min, at)
         else:
             revisions.mark_stale(connection, [(quote.quote_id, quote.as_of)], at)

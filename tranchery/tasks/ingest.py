@@ -7,7 +7,6 @@ from datetime import date
 from sqlalchemy import Connection
 
 from tranchery.feeds.reader import QuoteFile
-from tranchery.feeds.sheet import listed
 from tranchery.feeds.table import Table
 from tranchery.findings import Finding, Severity
 from tranchery.kinds import MEMBERS
@@ -118,9 +117,11 @@ def _omitted_members(connection: Connection, table: Table) -> Iterator[Finding]:
     for index in table.columns["index"].texts if table.kind is MEMBERS else ():
         stored = readiness.member_names(connection, index)
         given = set(table.columns["name"].take(table.columns["index"].where(index.__eq__)).texts)
-        if (omitted := stored - given) and 2 * len(given) > len(stored):
-            message = f"these stored members are not in the file, and stay until withdrawn: {listed(sorted(omitted))}"
-            yield Finding(Severity.WARNING, "members_omitted", index, message, index_name=index)
+        if 2 * len(given) > len(stored) > 0:
+            message = "this stored member is not in the file, and stays until it is withdrawn"
+            for name in sorted(stored - given):
+                about = f"{index} {name}", message, None, index
+                yield Finding(Severity.WARNING, "member_omitted", *about, kind=MEMBERS.name, row_key=f"{index}\t{name}")
         elif table.implied:
             yield Finding(
                 Severity.INFO, "members_implied", index, f"its {len(given)} names are taken as the members of {index}"

@@ -19,7 +19,7 @@ from tranchery.settings import ReadOptions
 Strikes = tuple[str, str]
 
 _STRIKES = re.compile(
-    r"(?:[a-z_ ]*?)(\d{1,3}(?:[.,]\d+)?) ?%? ?(?:-|_|\u2013|to) ?(\d{1,3}(?:[.,]\d+)?) ?%?([a-z_ ()%]*)"
+    r"(?:[a-z_ ]*[a-z][_ ])?(\d{1,3}(?:[.,]\d+)?) ?%? ?(?:[-_ \u2013]|to) ?(\d{1,3}(?:[.,]\d+)?) ?%?([a-z_ ()%]*)"
 )
 
 
@@ -45,7 +45,10 @@ def _figures(sheet: Sheet, options: ReadOptions, cells: Cells) -> Cells:
 def tenors_by_tranches(sheet: Sheet, options: ReadOptions) -> list[Draft] | None:
     """A row for each tenor, perhaps with the index's own quote. A column marked `upfront` wins over the par spread."""
     labelled = {at: found for at, heading in enumerate(sheet.headings) if (found := _strikes(heading))}
-    if not labelled or not (present(sheet, "tenor") or present(sheet, "date")):
+    # Company names can look like strikes too, but do not start from zero.
+    if not any(strikes[0] == "0" for strikes, _ in labelled.values()) or not (
+        present(sheet, "tenor") or present(sheet, "date")
+    ):
         return None
     declared = _declared_upfront(options)
     upfronts = {
