@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 import typer
 
+from tranchery.cli.options import session
 from tranchery.progress import say
 
 if TYPE_CHECKING:
@@ -44,5 +45,5 @@ def orchestrated(workspace: "Workspace", port: int | None = None) -> "Iterator[B
 
 def conclude(outcome: "Outcome") -> None:
     for line in outcome.summary():
-        say(line)
+        say(line.replace("`tranchery ", "`tranchery --demo ") if session.demo else line)
     raise typer.Exit(outcome.exit_status)
