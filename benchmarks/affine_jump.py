@@ -1,9 +1,7 @@
 """The affine jump model against the yardstick: pricing, a warm calibration and name deltas."""
 
-import numpy as np
-
 from benchmarks.harness import Result, benchmark_market, best_seconds, next_day
-from tests.markets import capital_structure
+from benchmarks.pricers import name_deltas, price
 from tests.models.affine_jump import stand_in
 from tranchery.models.affine_jump import AffineJump
 
@@ -14,20 +12,15 @@ def measure(yardstick_seconds: float) -> list[Result]:
     return [
         _pricing(model, yardstick_seconds),
         _warm(model, market, fit, yardstick_seconds),
-        _deltas(model, market, fit),
+        name_deltas(model, market, fit.parameters),
     ]
-
-
-def _price(model, market, parameters, book):
-    """From stored parameters, so that nothing but the quadrature rule is reused."""
-    return book.legs(model.pricer(market, parameters).base_losses(book.times, book.strikes))
 
 
 def _pricing(model, yardstick_seconds):
     """Eckner's Table 4 on the synthetic stand-in pool: five tranches at 5, 7 and 10 years."""
     market = stand_in.market(all_tenors=True)
     parameters, book = model.calibrate(market).parameters, market.book()
-    seconds = best_seconds(lambda: _price(model, market, parameters, book), repeats=300)
+    seconds = best_seconds(lambda: price(model, market, parameters, book), repeats=300)
     job = "affine_jump: 15 tranches / yardstick"
     return Result(job, seconds / yardstick_seconds, at_most=1 / 50, detail=f"{1e3 * seconds:.2f} ms")
 
@@ -38,17 +31,3 @@ def _warm(model, market, fit, yardstick_seconds):
     seconds = best_seconds(lambda: model.calibrate(moved, previous))
     detail = f"{1e3 * seconds:.0f} ms, {warm.evaluations} evaluations ({fit.evaluations} cold), RMSE {warm.rmse:.3f}"
     return Result("affine_jump: warm calibration / yardstick", seconds / yardstick_seconds, at_most=1, detail=detail)
-
-
-def _deltas(model, market, fit):
-    book = market.book(capital_structure())
-    jobs = (
-        lambda: _price(model, market, fit.parameters, book),
-        lambda: model.pricer(market, fit.parameters).name_sensitivities(book.times, book.strikes),
-    )
-    # Timed in turns, so that a busy spell on the machine cannot fall on one side of the ratio alone.
-    pricing, deltas = np.min([[best_seconds(job) for job in jobs] for _ in range(20)], axis=0).tolist()
-    detail = f"{1e3 * deltas:.1f} ms for three kinds, against {1e3 * pricing:.2f} ms"
-    return Result(
-        "affine_jump: 125 name deltas, six tranches / one pricing", deltas / pricing, at_most=5, detail=detail
-    )

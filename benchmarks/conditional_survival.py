@@ -1,6 +1,7 @@
-"""A whole warm calibration of `conditional_survival`, its quadrature check included, against the yardstick."""
+"""`conditional_survival`: a whole warm calibration, its quadrature check included, and name deltas."""
 
 from benchmarks.harness import Result, benchmark_market, best_seconds, next_day
+from benchmarks.pricers import name_deltas
 from tranchery.models.conditional_survival import ConditionalSurvival
 
 
@@ -16,5 +17,6 @@ def measure(yardstick_seconds: float) -> list[Result]:
     return [
         Result(
             "conditional_survival warm calibration / yardstick", seconds / yardstick_seconds, at_most=5, detail=detail
-        )
+        ),
+        name_deltas(model, market, cold.parameters),
     ]
