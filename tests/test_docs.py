@@ -37,6 +37,17 @@ def test_the_demo_runs_apart_from_a_users_data_and_its_examples_work(tranchery, 
             exec(block, {})
 
 
+def test_the_readmes_first_day(tranchery, tmp_path):
+    readme = (ROOT / "README.md").read_text()
+    (folder := tmp_path / "quotes").mkdir()
+    for number, text in enumerate(re.findall(r"^```csv\n(.*?)^```", readme, re.DOTALL | re.MULTILINE)):
+        (folder / f"{number}.csv").write_text(text)
+    for command in re.findall(r"^tranchery (.*)", readme, re.MULTILINE):
+        tranchery(*(folder if word == "quotes" else word for word in command.split()))
+    (query,) = re.findall(r'^psql .* -c "(.*)"', readme, re.MULTILINE)
+    assert {row.model: row.status for row in tranchery.sql(query)}["base_correlation"] == "ok"
+
+
 @pytest.mark.parametrize("block", [block for block in blocks("python") if "Client(" not in block], ids=len)
 def test_examples_that_need_no_database(block, capsys):
     exec(block, {})
