@@ -2,23 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cache
 from math import isfinite
 
-from threadpoolctl import ThreadpoolController
-
+from tranchery.assembly.process import reuse_freed_memory, use_one_thread
 from tranchery.market.index_market import IndexMarket
 from tranchery.models.fit import Fit, Status, WarmStart
 from tranchery.models.protocol import Model
 from tranchery.pricing.deltas import Deltas, tranche_deltas
-
-
-@cache
-def use_one_thread() -> None:
-    """The matrices are tiny, and a sum split among threads would make results depend on the machine's cores."""
-    import scipy.linalg  # noqa: F401  (it has a BLAS of its own, which must be loaded to be limited)
-
-    ThreadpoolController().limit(limits=1)
 
 
 def run_model(
@@ -26,6 +16,7 @@ def run_model(
 ) -> tuple[Fit, list[Deltas], float]:
     """The fit, its deltas, and the seconds that the fit alone took."""
     use_one_thread()
+    reuse_freed_memory()
     began = clock()
 
     def checkpoint() -> None:
