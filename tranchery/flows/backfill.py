@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from datetime import date
 
+import dask
 from distributed import Client, LocalCluster
 from prefect.futures import wait
 from prefect_dask import DaskTaskRunner
@@ -27,6 +28,12 @@ from tranchery.tasks.schedule import count_stored_by, plan_fits, stored_dates
 _SLOWEST = ("conditional_survival", "affine_jump", "base_correlation")
 _POLL_SECONDS = 3
 _CONNECT_SECONDS = 5
+# Dask samples itself a hundred times a second, which takes time from workers that fill every core.
+_QUIET_DASK = {
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.tick.interval": "1s",
+    "distributed.admin.system-monitor.interval": "5s",
+}
 
 
 @dataclass(frozen=True)
@@ -53,7 +60,10 @@ def dask_address(address: str | None, workers: int) -> Iterator[str]:
         return
     logging.getLogger("distributed").setLevel(logging.CRITICAL)
     loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "worker_dashboard_address": "127.0.0.1:0"}
-    with LocalCluster(n_workers=workers, threads_per_worker=1, silence_logs=logging.CRITICAL, **loopback) as cluster:
+    with (
+        dask.config.set(_QUIET_DASK),
+        LocalCluster(n_workers=workers, threads_per_worker=1, silence_logs=logging.CRITICAL, **loopback) as cluster,
+    ):
         yield cluster.scheduler_address
 
 
