@@ -23,13 +23,14 @@ def backfill(days, workers):
 
 def measure(yardstick_seconds):
     backfill(2, 1)  # compiles the kernels
-    (short, _), (one, computing), (two, _) = backfill(DAYS // 10, 1), backfill(DAYS, 1), backfill(DAYS, 2)
+    (short, _), (one, computing), (two, shared) = backfill(DAYS // 10, 1), backfill(DAYS, 1), backfill(DAYS, 2)
     return [
         Result(
             "backfill, one worker / two",
             one.seconds / two.seconds,
             1.6,
-            detail=f"{one.seconds:.0f} s and {two.seconds:.0f} s",
+            # The same fits run both times, so a gap between their totals is the machine's doing.
+            detail=f"{one.seconds:.0f} s and {two.seconds:.0f} s; the fits add up to {computing:.0f} s and {shared:.0f} s",
         ),
         Result(
             "backfill, share of time outside the models", 1 - computing / one.seconds, at_most=0.25, detail="one worker"

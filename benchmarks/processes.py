@@ -1,8 +1,11 @@
 """Run commands against a scratch installation, watching their time and memory."""
 
+import re
+import threading
 import time
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from pathlib import Path
 
 import psutil
 
@@ -23,17 +26,26 @@ def installation():
         yield scratch
 
 
+def _peak_bytes(pid):
+    """The kernel's own high-water mark, so that rare looks miss nothing and take little from the command."""
+    peaks = [0]
+    with suppress(psutil.Error):
+        for member in (parent := psutil.Process(pid), *parent.children(recursive=True)):
+            with suppress(OSError):
+                peaks += map(int, re.findall(r"VmHWM:\s*(\d+)", Path(f"/proc/{member.pid}/status").read_text()))
+    return 1024 * max(peaks)
+
+
 def watched(scratch, *arguments):
     """Wall time of a whole command, and the peak resident memory of its largest process."""
     start, peak = time.perf_counter(), 0
     with (scratch.home / "benchmark.log").open("w+") as log:
         process = scratch.start(*arguments, stdout=log, stderr=log)
-        while process.poll() is None:
-            with suppress(psutil.Error):
-                parent = psutil.Process(process.pid)
-                peak = max(peak, *(member.memory_info().rss for member in (parent, *parent.children(recursive=True))))
-            with suppress(Exception):
-                process.wait(0.1)
+        waiter = threading.Thread(target=process.wait)
+        waiter.start()
+        while waiter.is_alive():
+            peak = max(peak, _peak_bytes(process.pid))
+            waiter.join(0.5)
         log.seek(0)
         if process.returncode:
             raise RuntimeError(log.read())
