@@ -1,7 +1,7 @@
 """`conditional_survival`: a whole warm calibration, its quadrature check included, and name deltas."""
 
+from benchmarks.deltas import delta_cost
 from benchmarks.harness import Result, benchmark_market, best_seconds, next_day
-from benchmarks.pricers import name_deltas
 from tranchery.models.conditional_survival import ConditionalSurvival
 
 
@@ -18,5 +18,5 @@ def measure(yardstick_seconds: float) -> list[Result]:
         Result(
             "conditional_survival warm calibration / yardstick", seconds / yardstick_seconds, at_most=5, detail=detail
         ),
-        name_deltas(model, market, cold.parameters),
+        delta_cost(model, market, cold.parameters),
     ]

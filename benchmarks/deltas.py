@@ -1,22 +1,19 @@
-"""Timings that apply to any model's pricer."""
+"""What name deltas cost, from stored parameters to hedge ratios."""
 
 import numpy as np
 
 from benchmarks.harness import Result, best_seconds
 from tests.markets import capital_structure
+from tranchery.market.tranche import Quote
+from tranchery.pricing.deltas import name_deltas
 
 
-def price(model, market, parameters, book):
-    """From stored parameters, so that nothing but the quadrature rule is reused."""
-    return book.legs(model.pricer(market, parameters).base_losses(book.times, book.strikes))
-
-
-def name_deltas(model, market, parameters):
+def delta_cost(model, market, parameters):
     """Every kind of name delta that the model has, against one pricing of the same tranches."""
-    book = market.book(capital_structure())
+    quotes = [Quote(tranche, 0.01) for tranche in capital_structure()]
     jobs = (
-        lambda: price(model, market, parameters, book),
-        lambda: model.pricer(market, parameters).name_sensitivities(book.times, book.strikes),
+        lambda: model.model_quotes(market, parameters, quotes),
+        lambda: name_deltas(model.pricer(market, parameters), market, quotes),
     )
     # Timed in turns, so that a busy spell on the machine cannot fall on one side of the ratio alone.
     pricing, deltas = np.min([[best_seconds(job) for job in jobs] for _ in range(20)], axis=0).tolist()
