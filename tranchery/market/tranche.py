@@ -143,4 +143,5 @@ class TrancheBook:
         """How the legs move with a change in base losses and in the expected amount recovered, [..., times]."""
         lost = self.tranche_losses(base_losses)
         retired = lost + base_losses @ self._pay_down + recovered[..., None] * self._takes_all_recovery
-        return Legs((self._protection * lost).sum(axis=-2), -(self._annuity * retired).sum(axis=-2))
+        over_times = "...tk,tk->...k"
+        return Legs(np.einsum(over_times, lost, self._protection), -np.einsum(over_times, retired, self._annuity))
