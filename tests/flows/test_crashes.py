@@ -61,6 +61,26 @@ def test_killed_pipeline(tranchery, quotes, undisturbed):
         assert client.read_flow_run(killed).state.is_crashed()
 
 
+def test_states_that_prefect_lost_are_restored(tranchery, quotes):
+    from prefect import get_client
+    from prefect.client.schemas.filters import FlowRunFilter
+    from prefect.states import Running, Scheduled
+
+    for _ in range(2):
+        tranchery("ingest", quotes / "synthetic_rates.csv")
+    lost, retried = (run_id for (run_id,) in tranchery.sql("SELECT run_id FROM risk.runs"))
+    with get_client(sync_client=True) as client:
+        tasks = wait_until(lambda: client.read_task_runs(flow_run_filter=FlowRunFilter(id={"any_": [lost]})))
+        client.set_task_run_state(tasks[0].id, Running(), force=True)
+        client.set_flow_run_state(lost, Running(), force=True)
+        client.set_flow_run_state(retried, Scheduled(), force=True)
+        assert client.read_task_run(tasks[0].id).state.is_running()
+        tranchery("ingest", quotes / "synthetic_rates.csv")
+        assert client.read_task_run(tasks[0].id).state.is_completed()
+        assert client.read_flow_run(lost).state.is_completed()
+        assert client.read_flow_run(retried).state.is_scheduled()
+
+
 def test_killed_dask_worker(tranchery, quotes, undisturbed):
     tranchery.configure(QUICK)
     tranchery("ingest", quotes)

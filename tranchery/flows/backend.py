@@ -157,7 +157,7 @@ def _server(workspace: Workspace, folder: Path, port: int | None, login: str) ->
         assert process.stdin is not None
         process.stdin.close()
         try:
-            process.wait(15)
+            process.wait(25)
         except subprocess.TimeoutExpired:
             process.kill()
 

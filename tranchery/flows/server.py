@@ -13,6 +13,7 @@ import time
 from importlib.metadata import version
 
 import psycopg
+import uvicorn
 
 _SETTINGS = {
     "PREFECT_SERVER_DATABASE_CONNECTION_URL": "postgresql+asyncpg://",
@@ -21,15 +22,15 @@ _SETTINGS = {
     "PREFECT_SERVER_DATABASE_TIMEOUT": "120",
     "PREFECT_SERVER_DATABASE_CONNECTION_TIMEOUT": "30",
     "PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "WARNING",
+    # Task states arrive as events. Written one by one, they fall behind a run of quick fits.
+    "PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_BATCH_SIZE": "200",
+    "PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_FLUSH_INTERVAL": "1",
+    "PREFECT_SERVER_SERVICES_EVENT_PERSISTER_BATCH_SIZE": "200",
+    "PREFECT_SERVER_SERVICES_EVENT_PERSISTER_FLUSH_INTERVAL": "0.5",
 }
-# How long the server goes on recording what its client sent last.
-_QUIET_SECONDS = 0.15
-_LAST_WORDS_SECONDS = 8
-_PROGRESS = """
-SELECT (SELECT max(updated) FROM prefect.task_run), (SELECT max(recorded) FROM prefect.events), EXISTS (
-    SELECT FROM prefect.task_run t JOIN prefect.flow_run f ON f.id = t.flow_run_id
-    WHERE t.state_type IN ('PENDING', 'RUNNING') AND f.state_type = 'COMPLETED' AND f.end_time > now() - interval '1 min'
-)"""
+_LOOK_SECONDS = 0.03
+# For each of the two steps of stopping: reading the events that wait, and writing them.
+_LAST_WORDS_SECONDS = 10
 
 
 def _prepare_schema() -> None:
@@ -57,37 +58,48 @@ def _prepare_schema() -> None:
         connection.execute(psycopg.sql.SQL("COMMENT ON SCHEMA prefect IS {}").format(note))
 
 
-def _exit_with_parent() -> None:
-    """Task states arrive as events, so wait until they are quiet and no finished flow has a task still open."""
+def _watch_parent(serving: threading.Event, gone: threading.Event) -> None:
     os.read(sys.stdin.fileno(), 1)
-    deadline = time.monotonic() + _LAST_WORDS_SECONDS
-    try:
-        with psycopg.connect(autocommit=True) as connection:
-            seen = None
-            while time.monotonic() < deadline:
-                before, seen = seen, connection.execute(_PROGRESS).fetchall()[0]
-                if seen == before and not seen[-1]:
-                    break
-                time.sleep(_QUIET_SECONDS)
-    finally:
-        os._exit(0)
+    gone.set()
+    if serving.is_set():
+        time.sleep(2 * _LAST_WORDS_SECONDS)
+    os._exit(0)
+
+
+async def _serve(server: uvicorn.Server, listener: socket.socket, parent_gone: threading.Event) -> None:
+    """Prefect's services write what they hold when they stop, but drop the events that they have not yet read."""
+    from prefect.server.utilities.messaging.memory import METRICS
+
+    task = asyncio.create_task(server.serve([listener]))
+    task.add_done_callback(lambda _: parent_gone.set())
+    await asyncio.to_thread(parent_gone.wait)
+    seen, deadline = None, time.monotonic() + _LAST_WORDS_SECONDS
+    while time.monotonic() < deadline:
+        before, seen = seen, dict(METRICS["events"])
+        if seen == before and seen["consumed"] >= seen["published"]:
+            break
+        await asyncio.sleep(_LOOK_SECONDS)
+    server.should_exit = True
+    await task
 
 
 def main() -> None:
     listener, full = socket.socket(fileno=int(sys.argv[1])), sys.argv[2] == "full"
     os.environ.update(_SETTINGS)
-    os.environ["PREFECT_SERVER_SERVICES_EVENT_PERSISTER_FLUSH_INTERVAL"] = "0.5" if full else "0.1"
-    threading.Thread(target=_exit_with_parent, daemon=True).start()
+    serving, parent_gone = threading.Event(), threading.Event()
+    threading.Thread(target=_watch_parent, args=(serving, parent_gone), daemon=True).start()
     # Start-up makes millions of lasting objects, and collecting among them is a third of its time.
     gc.disable()
     _prepare_schema()
-    import uvicorn
     from prefect.server.api.server import create_app
 
-    server = uvicorn.Server(uvicorn.Config(create_app(ephemeral=not full), log_level="warning", access_log=False))
+    app = create_app(ephemeral=not full)
+    server = uvicorn.Server(uvicorn.Config(app, log_level="warning", access_log=False, timeout_graceful_shutdown=2))
     gc.freeze()
     gc.enable()
-    asyncio.run(server.serve([listener]))
+    serving.set()
+    asyncio.run(_serve(server, listener, parent_gone))
+    os._exit(0)
 
 
 if __name__ == "__main__":

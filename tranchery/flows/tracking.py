@@ -1,49 +1,61 @@
-"""Record each flow run in the risk database, and close the books of runs that were killed."""
+"""Record each flow run in the risk database, and close the books of earlier runs that could not."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from uuid import UUID
 
 from prefect import get_client
-from prefect.client.schemas.filters import FlowRunFilter, FlowRunFilterId, FlowRunFilterParentFlowRunId
-from prefect.exceptions import ObjectNotFound
+from prefect.client.schemas.filters import FlowRunFilter, TaskRunFilter
+from prefect.client.schemas.objects import State, StateType
 from prefect.runtime import flow_run
-from prefect.states import Crashed
 
 from tranchery.store import runs
 from tranchery.store.workspace import Workspace
 from tranchery.tasks.retrying import database_task
+
+_RUNS_LOOKED_AT = 50
+_ENDINGS = {
+    "completed": (StateType.COMPLETED, "Its end did not reach Prefect, and is taken from risk.runs."),
+    "failed": (StateType.FAILED, "Its end did not reach Prefect, and is taken from risk.runs."),
+    "crashed": (StateType.CRASHED, "Its process was killed, or lost the database."),
+}
 
 
 @contextmanager
 def tracked(workspace: Workspace) -> Iterator[UUID]:
     """Gives the run's id."""
     run_id = UUID(flow_run.id)
-    close_abandoned_runs(workspace)
     with runs.recorded_run(workspace.database, run_id, flow_run.flow_name):
+        close_earlier_runs(workspace)
         yield run_id
 
 
 @database_task
-def close_abandoned_runs(workspace: Workspace) -> None:
+def close_earlier_runs(workspace: Workspace) -> None:
+    """Prefect drops the states that it is sent while its database is down, so even a finished run may look open."""
     with workspace.database.transaction() as connection:
         for run_id in runs.abandoned(connection):
-            _crash_in_prefect(run_id)
             runs.mark_crashed(connection, run_id)
+        ended = runs.latest_ended(connection, _RUNS_LOOKED_AT)
+    if ended:
+        _end_in_prefect(ended)
 
 
-def _crash_in_prefect(run_id: UUID) -> None:
-    """The flow run, its subflows and their tasks."""
-    with get_client(sync_client=True) as client, suppress(ObjectNotFound):
-        subflows = client.read_flow_runs(
-            flow_run_filter=FlowRunFilter(parent_flow_run_id=FlowRunFilterParentFlowRunId(any_=[run_id]))
-        )
-        flows = [client.read_flow_run(run_id), *subflows]
-        scope = FlowRunFilter(id=FlowRunFilterId(any_=[flow.id for flow in flows]))
-        offset = 0
-        while tasks := client.read_task_runs(flow_run_filter=scope, offset=offset):
-            offset += len(tasks)
-            for task in (task for task in tasks if not (task.state and task.state.is_final())):
-                client.set_task_run_state(task.id, Crashed(message="Its process was killed."), force=True)
-        for flow in (flow for flow in flows if not (flow.state and flow.state.is_final())):
-            client.set_flow_run_state(flow.id, Crashed(message="Its process was killed."), force=True)
+def _end_in_prefect(statuses: Mapping[UUID, str]) -> None:
+    """A flow that is scheduled or pending again is somebody's retry, and is left alone."""
+
+    def ending(run_id: UUID) -> State:
+        kind, message = _ENDINGS[statuses[run_id]]
+        return State(type=kind, message=message)
+
+    scope = {"id": {"any_": list(statuses)}}
+    running = FlowRunFilter.model_validate(scope | {"state": {"type": {"any_": ["RUNNING"]}}})
+    unfinished = TaskRunFilter.model_validate({"state": {"type": {"any_": ["SCHEDULED", "PENDING", "RUNNING"]}}})
+    with get_client(sync_client=True) as client:
+        for task in client.read_task_runs(
+            flow_run_filter=FlowRunFilter.model_validate(scope), task_run_filter=unfinished
+        ):
+            assert task.flow_run_id is not None
+            client.set_task_run_state(task.id, ending(task.flow_run_id), force=True)
+        for flow in client.read_flow_runs(flow_run_filter=running):
+            client.set_flow_run_state(flow.id, ending(flow.id), force=True)

@@ -51,3 +51,9 @@ def abandoned(connection: Connection) -> list[UUID]:
 def mark_crashed(connection: Connection, run_id: UUID) -> None:
     crash = "UPDATE ledger.runs SET status = 'crashed', finished_at = clock_timestamp()"
     run(connection, f"{crash} WHERE run_id = :run_id AND status = 'running'", run_id=run_id)
+
+
+def latest_ended(connection: Connection, count: int) -> dict[UUID, str]:
+    """Each with its status."""
+    select = "SELECT run_id, status FROM ledger.runs WHERE status <> 'running' ORDER BY finished_at DESC LIMIT :count"
+    return dict(run(connection, select, count=count).all())
