@@ -86,7 +86,7 @@ def usable_before(
         model=model,
         count=count,
     )
-    return [CalibrationRecord(*row) for row in rows][::-1]
+    return [CalibrationRecord(*row) for row in rows.all()][::-1]
 
 
 def load_fits(connection: Connection, records: Sequence[CalibrationRecord]) -> list[WarmStart]:
@@ -98,14 +98,31 @@ def load_fits(connection: Connection, records: Sequence[CalibrationRecord]) -> l
         WHERE calibration_id = ANY (CAST(:keys AS bigint[])) ORDER BY calibration_id, position""",
         keys=list(found),
     )
-    for key, *fields in rows:
+    for key, *fields in rows.all():
         found[key].append(Parameter(*fields))
     return [WarmStart(tuple(found[record.calibration_id]), record.rmse_relative or 0.0) for record in records]
 
 
+class FitHistory:
+    """A stored fit never changes, so a chain reads each once, however many days look back on it."""
+
+    def __init__(self) -> None:
+        self._fits: dict[int, WarmStart] = {}
+
+    def load(self, connection: Connection, records: Sequence[CalibrationRecord]) -> list[WarmStart]:
+        """As `load_fits` gives them."""
+        if new := [record for record in records if record.calibration_id not in self._fits]:
+            self._fits.update(zip((record.calibration_id for record in new), load_fits(connection, new), strict=True))
+        self._fits = {record.calibration_id: self._fits[record.calibration_id] for record in records}
+        return list(self._fits.values())
+
+
 def load_fit(connection: Connection, record: CalibrationRecord) -> WarmStart:
     """With every parameter."""
-    (fit,) = load_fits(connection, [record])
+    return with_member_parameters(connection, record, *load_fits(connection, [record]))
+
+
+def with_member_parameters(connection: Connection, record: CalibrationRecord, fit: WarmStart) -> WarmStart:
     select = (
         'SELECT parameter, names, "values" FROM ledger.member_parameters WHERE calibration_id = :key ORDER BY parameter'
     )

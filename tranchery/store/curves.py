@@ -92,7 +92,7 @@ def history_sets(connection: Connection, as_of: date, currency: str, dates: int)
         currency=currency,
         dates=dates,
     )
-    return sorted((day, key) for day, key in rows)
+    return sorted((day, key) for day, key in rows.all())
 
 
 def five_year_spreads(connection: Connection, as_of: date, curve_set_id: int) -> dict[str, float]:
@@ -109,13 +109,19 @@ def five_year_spreads(connection: Connection, as_of: date, curve_set_id: int) ->
 
 
 class SpreadHistory:
-    """Members' 5Y spreads. A chain of fits reads each date once, since a stored curve set never changes."""
+    """Members' 5Y spreads. A stored curve set never changes, so a chain reads it again only when the members do."""
 
     def __init__(self) -> None:
-        self._sets: dict[int, dict[str, float]] = {}
+        self._names: Sequence[str] = ()
+        self._rows: dict[int, FloatArray] = {}
 
     def load(self, connection: Connection, sets: Sequence[tuple[date, int]], names: Sequence[str]) -> FloatArray:
-        self._sets = {key: self._sets.get(key) or five_year_spreads(connection, day, key) for day, key in sets}
-        return np.array([[self._sets[key].get(name, np.nan) for name in names] for _, key in sets]).reshape(
-            -1, len(names)
-        )
+        """As [dates, names], with NaN where a name has none."""
+
+        def read(day: date, key: int) -> FloatArray:
+            spreads = five_year_spreads(connection, day, key)
+            return np.array([spreads.get(name, np.nan) for name in names])
+
+        known = self._rows if names == self._names else {}
+        self._names, self._rows = names, {key: known[key] if key in known else read(day, key) for day, key in sets}
+        return np.array(list(self._rows.values())).reshape(-1, len(names))

@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import date
 from typing import NamedTuple
 from uuid import UUID
@@ -52,9 +52,17 @@ class FitOutcome(NamedTuple):
         return cls._make((*(getattr(record, name) for name in cls._fields[:-1]), is_new))
 
 
+@dataclass(frozen=True)
+class _History:
+    """What one fit of a chain has read, and the next would read again."""
+
+    spreads: curves.SpreadHistory = field(default_factory=curves.SpreadHistory)
+    fits: calibrations.FitHistory = field(default_factory=calibrations.FitHistory)
+
+
 @database_task
 def calibrate(workspace: Workspace, market: MarketRecord, model: str, plan: FitPlan) -> list[FitOutcome]:
-    return _calibrate(workspace, market, workspace.settings.model(model), plan, curves.SpreadHistory())
+    return _calibrate(workspace, market, workspace.settings.model(model), plan, _History())
 
 
 @database_task
@@ -64,12 +72,12 @@ def calibrate_chain(
     """Date by date, each fit starting from the one before. Run again, it passes quickly over what is done."""
     with workspace.database.snapshot() as connection:
         chain = [market for market in markets.current_markets(connection, first, last) if market.index_name in indices]
-    fitter, history = workspace.settings.model(model), curves.SpreadHistory()
+    fitter, history = workspace.settings.model(model), _History()
     return [outcome for market in chain for outcome in _calibrate(workspace, market, fitter, plan, history)]
 
 
 def _calibrate(
-    workspace: Workspace, record: MarketRecord, model: Model, plan: FitPlan, history: curves.SpreadHistory
+    workspace: Workspace, record: MarketRecord, model: Model, plan: FitPlan, history: _History
 ) -> list[FitOutcome]:
     """The current fit afterwards; none if the market was replaced meanwhile, which leaves its date pending."""
     database, settings = workspace.database, workspace.settings
@@ -90,9 +98,9 @@ def _calibrate(
             return [FitOutcome.of(existing, existing.run_id == plan.run_id)]
         market = markets.load_market(connection, record.market_id)
         if sets and market.cds_tenors:
-            market = replace(market, spread_history=history.load(connection, sets, market.pool.names))
-        start = calibrations.load_fit(connection, offered) if offered else None
-        recent = calibrations.load_fits(connection, earlier)
+            market = replace(market, spread_history=history.spreads.load(connection, sets, market.pool.names))
+        recent = history.fits.load(connection, earlier)
+        start = calibrations.with_member_parameters(connection, offered, recent[-1]) if offered else None
     began = time.perf_counter()
     fit, deltas, seconds = run_model(model, market, start, plan.name_deltas, time.perf_counter)
     timing = seconds, time.perf_counter() - began - seconds
