@@ -51,6 +51,10 @@ class Kind:
     def columns(self) -> tuple[str, ...]:
         return self.required + self.optional
 
+    def __reduce__(self) -> str:
+        """Kinds are compared by identity, which must survive the trip to a Dask worker."""
+        return self.name.upper()
+
 
 CDS = Kind(
     "cds",

@@ -81,6 +81,10 @@ def test_states_that_prefect_lost_are_restored(tranchery, quotes):
         assert client.read_flow_run(retried).state.is_scheduled()
 
 
+def is_listening(process):
+    return any(connection.status == "LISTEN" for connection in process.net_connections())
+
+
 def test_killed_dask_worker(tranchery, quotes, undisturbed):
     tranchery.configure(QUICK)
     tranchery("ingest", quotes)
@@ -90,7 +94,7 @@ def test_killed_dask_worker(tranchery, quotes, undisturbed):
     listening = {
         c.laddr.ip for p in (psutil.Process(process.pid), *family) for c in p.net_connections() if c.status == "LISTEN"
     }
-    workers = [child for child in family if "spawn_main" in " ".join(child.cmdline())]
+    workers = [child for child in family if "multiprocessing" in " ".join(child.cmdline()) and is_listening(child)]
     for worker in workers:
         worker.kill()
     errors = process.communicate(timeout=300)[1]

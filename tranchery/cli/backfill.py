@@ -2,6 +2,7 @@
 
 import os
 from datetime import date
+from importlib import import_module
 from typing import Annotated
 
 import typer
@@ -28,6 +29,7 @@ def backfill(
     name_deltas: Annotated[bool, typer.Option(help="Store deltas to single names.")] = True,
 ) -> None:
     """Recalibrate stored dates on Dask. What is current is skipped, so it resumes where it stopped."""
+    from tranchery.flows import cluster
     from tranchery.store import days, readiness
 
     if workers and dask:
@@ -40,15 +42,21 @@ def backfill(
     if not any(span[0] <= day <= span[1] for day in stored):
         have = f"they run from {stored[0]} to {stored[-1]}" if stored else "`tranchery ingest` stores them"
         raise Refusal(f"no quotes{f' for {index!r}' if index else ''} are stored on those dates; {have}")
-    with orchestrated(workspace):
-        from tranchery.flows import backfill as flows
+
+    def load_flows() -> None:
+        if not dask:
+            cluster.prepare_local_workers()
+        import_module("tranchery.flows.backfill")
+
+    with (
+        orchestrated(workspace, meanwhile=load_flows),
+        cluster.dask_cluster(dask, workers or min(os.cpu_count() or 1, 4)) as pool,
+    ):
+        from tranchery.flows.backfill import backfill_on
         from tranchery.flows.steps import Selection
         from tranchery.tasks.calibrate import FitPlan
 
-        selection, plan = (
-            Selection([index] if index else None, model or None),
-            FitPlan(None, force, refresh, name_deltas),
-        )
-        with flows.dask_address(dask, workers or min(os.cpu_count() or 1, 4)) as address:
-            outcome = flows.backfill(workspace, *span, selection, plan, block_days, address)
+        selection = Selection([index] if index else None, model or None)
+        plan = FitPlan(None, force, refresh, name_deltas)
+        outcome = backfill_on(pool, workspace, span, selection, plan, block_days)
     conclude(outcome)

@@ -1,7 +1,8 @@
 """What the commands that run flows have in common."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -25,20 +26,23 @@ def read_all(workspace: "Workspace", paths: Sequence[Path], reading: "ReadOption
     return [read_file(path, reading, workspace.settings.mappings) for path in find_files(paths)]
 
 
-@contextmanager
-def orchestrated(workspace: "Workspace", port: int | None = None) -> "Iterator[Backend]":
-    """Flows may be imported and run within this block."""
-    from importlib import import_module
+def _import_daily_flows() -> None:
+    import_module("tranchery.flows.daily")
+    import_module("great_expectations")
 
+
+@contextmanager
+def orchestrated(
+    workspace: "Workspace", port: int | None = None, meanwhile: Callable[[], None] = _import_daily_flows
+) -> "Iterator[Backend]":
+    """Flows may be imported and run within this block. `meanwhile` is for slow imports, while the server starts."""
     from tranchery.flows.backend import prefect_backend
 
     # An unusable database is reported before anything slow starts.
     workspace.database.open()
     with prefect_backend(workspace, port) as backend:
         workspace.settings.check_models(workspace.settings_file)
-        # These take as long to import as the server takes to start.
-        import_module("tranchery.flows.daily")
-        import_module("great_expectations")
+        meanwhile()
         backend.wait()
         yield backend
 

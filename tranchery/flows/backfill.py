@@ -1,18 +1,18 @@
-"""Recalibrate stored dates, with the warm-start chains side by side on Dask."""
+"""Recalibrate stored dates, with batches of dates and then the warm-start chains side by side on Dask."""
 
-import logging
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+import time
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
+from math import ceil
+from queue import Empty, SimpleQueue
+from typing import TypeVar
 
-import dask
-from distributed import Client, LocalCluster
-from prefect.futures import wait
+from prefect.futures import PrefectFuture
 from prefect_dask import DaskTaskRunner
 
-from tranchery.errors import Refusal
 from tranchery.flows import steps
+from tranchery.flows.cluster import Cluster
 from tranchery.flows.daily import local_flow
 from tranchery.flows.outcome import Outcome
 from tranchery.flows.steps import Selection
@@ -21,19 +21,15 @@ from tranchery.progress import Progress
 from tranchery.settings import Settings
 from tranchery.store.markets import MarketRecord
 from tranchery.store.workspace import Workspace
-from tranchery.tasks.calibrate import FitPlan, calibrate_chain
-from tranchery.tasks.schedule import count_stored_by, plan_fits, stored_dates
+from tranchery.tasks.calibrate import FitOutcome, FitPlan, calibrate_chain
+from tranchery.tasks.prepare import Block, bootstrap_curves, build_markets, validate_quotes
+from tranchery.tasks.schedule import count_stored_by, plan_batches, plan_fits, stored_dates
+
+Result = TypeVar("Result")
 
 # The slowest models go first, so that no worker is left with one of them at the end.
 _SLOWEST = ("conditional_survival", "affine_jump", "base_correlation")
-_POLL_SECONDS = 3
-_CONNECT_SECONDS = 5
-# Dask samples itself a hundred times a second, which takes time from workers that fill every core.
-_QUIET_DASK = {
-    "distributed.worker.profile.enabled": False,
-    "distributed.admin.tick.interval": "1s",
-    "distributed.admin.system-monitor.interval": "5s",
-}
+_POLL_SECONDS = 5
 
 
 @dataclass(frozen=True)
@@ -48,23 +44,16 @@ class Chain:
     cut: bool
 
 
-@contextmanager
-def dask_address(address: str | None, workers: int) -> Iterator[str]:
-    """The cluster given, or a local one of single-threaded processes that listens on loopback alone."""
-    if address:
-        try:
-            Client(address, timeout=_CONNECT_SECONDS, set_as_default=False).close()
-        except (OSError, ValueError):
-            raise Refusal(f"cannot reach a Dask scheduler at {address}") from None
-        yield address
-        return
-    logging.getLogger("distributed").setLevel(logging.CRITICAL)
-    loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "worker_dashboard_address": "127.0.0.1:0"}
-    with (
-        dask.config.set(_QUIET_DASK),
-        LocalCluster(n_workers=workers, threads_per_worker=1, silence_logs=logging.CRITICAL, **loopback) as cluster,
-    ):
-        yield cluster.scheduler_address
+def backfill_on(
+    cluster: Cluster,
+    workspace: Workspace,
+    span: tuple[date, date],
+    selection: Selection,
+    plan: FitPlan,
+    block_days: int | None,
+) -> Outcome:
+    on_dask = backfill.with_options(task_runner=DaskTaskRunner(address=cluster.address))
+    return on_dask(workspace, *span, selection, plan, block_days, cluster.threads)
 
 
 @local_flow
@@ -75,17 +64,39 @@ def backfill(
     selection: Selection,
     plan: FitPlan,
     block_days: int | None,
-    address: str,
+    threads: int,
 ) -> Outcome:
     with tracked(workspace) as run_id:
         versions = stored_dates(workspace, first, last)
         outcome = Outcome(dates=list(versions))
-        outcome.blocks = steps.prepare(workspace, outcome.dates, selection.indices)
+        outcome.blocks = _prepare(workspace, outcome.dates, selection.indices, threads)
         planned = plan_fits(workspace, outcome.dates, selection.indices, selection.models)
-        if chains := plan_chains(planned, workspace.settings, block_days):
-            on_dask = run_chains.with_options(task_runner=DaskTaskRunner(address=address))
-            outcome.fits = on_dask(workspace, chains, replace(plan, run_id=run_id)).fits
+        chains = plan_chains(planned, workspace.settings, block_days)
+        outcome.fits = _run_chains(workspace, chains, replace(plan, run_id=run_id))
         return steps.finish(workspace, versions, selection, outcome)
+
+
+def _prepare(workspace: Workspace, dates: Sequence[date], indices: Sequence[str] | None, threads: int) -> list[Block]:
+    """Every date is validated first, since a curve may be carried from a date in another batch."""
+    batches, progress = plan_batches(workspace, dates), Progress(steps.PREPARED, len(dates))
+    for validation in [validate_quotes.submit(workspace, batch) for batch in batches]:
+        validation.result()
+    stages = []
+    for part in (part for batch in batches for part in _shares(batch, threads)):
+        curves = bootstrap_curves.submit(workspace, part)
+        stages.append(
+            (part, curves, build_markets.submit(workspace, part, indices, return_state=False, wait_for=[curves]))
+        )
+    blocks, done = [], 0
+    for part, curves, markets in stages:
+        blocks += curves.result() + markets.result()
+        progress.show(done := done + len(part))
+    return blocks
+
+
+def _shares(dates: list[date], count: int) -> list[list[date]]:
+    size = ceil(len(dates) / count)
+    return [dates[start : start + size] for start in range(0, len(dates), size)]
 
 
 def plan_chains(planned: Sequence[tuple[MarketRecord, str]], settings: Settings, block_days: int | None) -> list[Chain]:
@@ -102,8 +113,7 @@ def plan_chains(planned: Sequence[tuple[MarketRecord, str]], settings: Settings,
     return sorted(chains, key=lambda chain: ((*_SLOWEST, chain.model).index(chain.model), -chain.length))
 
 
-@local_flow
-def run_chains(workspace: Workspace, chains: Sequence[Chain], plan: FitPlan) -> Outcome:
+def _run_chains(workspace: Workspace, chains: Sequence[Chain], plan: FitPlan) -> list[FitOutcome]:
     futures = {
         calibrate_chain.submit(
             workspace,
@@ -115,18 +125,28 @@ def run_chains(workspace: Workspace, chains: Sequence[Chain], plan: FitPlan) -> 
         ): chain
         for chain in chains
     }
-    progress, outcome, waiting, passed_over = (
-        Progress("Calibrations", sum(c.length for c in chains)),
-        Outcome(),
-        set(futures),
-        0,
-    )
-    while waiting:
-        done, waiting = wait(list(waiting), _POLL_SECONDS)
-        for future in done:
-            fits = future.result()
-            outcome.fits += fits
-            passed_over += futures[future].length - sum(fit.is_new for fit in fits)
-        progress.show(min(passed_over + count_stored_by(workspace, plan.run_id), progress.total - bool(waiting)))
-    outcome.fits.sort(key=lambda fit: fit[:3])
-    return outcome
+    progress, fits, passed_over = Progress("Calibrations", sum(chain.length for chain in chains)), [], 0
+    for future in _as_finished(futures):
+        if future:
+            fits += (found := future.result())
+            passed_over += futures[future].length - sum(fit.is_new for fit in found)
+        elif (stored := count_stored_by(workspace, plan.run_id)) is not None:
+            progress.show(min(passed_over + stored, progress.total - 1))
+    if chains:
+        progress.show(progress.total)
+    return sorted(fits, key=lambda fit: fit[:3])
+
+
+def _as_finished(futures: Collection[PrefectFuture[Result]]) -> Iterator[PrefectFuture[Result] | None]:
+    """None marks the passing of time. Prefect's own `wait` leaves a callback on every Dask future at each timeout."""
+    finished: SimpleQueue[PrefectFuture[Result]] = SimpleQueue()
+    for future in futures:
+        future.add_done_callback(finished.put)
+    left, due = len(futures), time.monotonic() + _POLL_SECONDS
+    while left:
+        try:
+            yield finished.get(timeout=max(due - time.monotonic(), 0))
+            left -= 1
+        except Empty:
+            yield None
+            due = time.monotonic() + _POLL_SECONDS

@@ -14,6 +14,8 @@ from tranchery.tasks.prepare import Block, bootstrap_curves, build_markets, vali
 from tranchery.tasks.publish import leave_artifact, refresh_report
 from tranchery.tasks.schedule import mark_processed, plan_batches, plan_fits
 
+PREPARED = "Dates validated and bootstrapped"
+
 
 @dataclass(frozen=True)
 class Selection:
@@ -34,7 +36,7 @@ def ingest(workspace: Workspace, delivery: Delivery) -> list[Receipt]:
 
 
 def prepare(workspace: Workspace, dates: Sequence[date], indices: Sequence[str] | None) -> list[Block]:
-    blocks, done, progress = [], 0, Progress("Dates validated and bootstrapped", len(dates))
+    blocks, done, progress = [], 0, Progress(PREPARED, len(dates))
     for batch in plan_batches(workspace, dates):
         validate_quotes(workspace, batch)
         blocks += bootstrap_curves(workspace, batch)

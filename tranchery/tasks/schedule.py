@@ -9,6 +9,7 @@ from tranchery.findings import Alert, Severity
 from tranchery.market.calendars import is_business_day
 from tranchery.settings import ScheduleSettings, Settings
 from tranchery.store import calibrations, days, issues, markets, readiness
+from tranchery.store.database import is_transient
 from tranchery.store.markets import MarketRecord
 from tranchery.store.workspace import Workspace
 from tranchery.tasks import events
@@ -53,10 +54,15 @@ def mark_processed(workspace: Workspace, versions: Mapping[date, int]) -> None:
         days.mark_processed(connection, versions)
 
 
-@database_task
-def count_stored_by(workspace: Workspace, run_id: UUID | None) -> int:
-    with workspace.database.snapshot() as connection:
-        return calibrations.count_stored_by(connection, run_id)
+def count_stored_by(workspace: Workspace, run_id: UUID | None) -> int | None:
+    """None while the database is away. Not a task, since a long backfill asks thousands of times."""
+    try:
+        with workspace.database.snapshot() as connection:
+            return calibrations.count_stored_by(connection, run_id)
+    except Exception as error:
+        if not is_transient(error):
+            raise
+        return None
 
 
 @database_task
