@@ -45,7 +45,9 @@ def main():
     def solve(points=50):
         found = [0.3]
         for quote in quotes[:-1]:
-            found.append(brentq(lambda rho, quote=quote: value(quote, found[-1], rho, points), 0.01, 0.99, xtol=1e-8))
+            # Far above the correlation below it, FinancePy's value turns round and may change sign again.
+            highest = min(found[-1] + 0.35, 0.99)
+            found.append(brentq(lambda rho, q=quote: value(q, found[-1], rho, points), 0.01, highest, xtol=1e-8))
         return found[1:]
 
     skew = solve()
