@@ -23,14 +23,17 @@ def backfill(days, workers):
 
 def measure(yardstick_seconds):
     backfill(2, 1)  # compiles the kernels
-    (short, _), (one, computing), (two, shared) = backfill(DAYS // 10, 1), backfill(DAYS, 1), backfill(DAYS, 2)
+    short, _ = backfill(DAYS // 10, 1)
+    # Two workers run before and after one, so that a steady drift in the machine's speed cancels.
+    (before, early), (one, computing), (after, late) = (backfill(DAYS, workers) for workers in (2, 1, 2))
     return [
         Result(
             "backfill, one worker / two",
-            one.seconds / two.seconds,
+            2 * one.seconds / (before.seconds + after.seconds),
             1.6,
-            # The same fits run both times, so a gap between their totals is the machine's doing.
-            detail=f"{one.seconds:.0f} s and {two.seconds:.0f} s; the fits add up to {computing:.0f} s and {shared:.0f} s",
+            # The same fits run every time, so a gap between their totals is the machine's doing.
+            detail=f"{one.seconds:.0f} s against {before.seconds:.0f} s and {after.seconds:.0f} s; "
+            f"the fits add up to {computing:.0f} s, {early:.0f} s and {late:.0f} s",
         ),
         Result(
             "backfill, share of time outside the models", 1 - computing / one.seconds, at_most=0.25, detail="one worker"
@@ -42,5 +45,9 @@ def measure(yardstick_seconds):
             detail=f"25 days in {short.seconds:.0f} s",
         ),
         Result("backfill peak memory, 250 days / 25", one.peak_bytes / short.peak_bytes, at_most=1.5),
-        Result("backfill peak memory of a process, GB", max(one.peak_bytes, two.peak_bytes) / 1e9, at_most=2),
+        Result(
+            "backfill peak memory of a process, GB",
+            max(run.peak_bytes for run in (before, one, after)) / 1e9,
+            at_most=2,
+        ),
     ]
