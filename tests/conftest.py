@@ -25,7 +25,7 @@ def postgres():
 
 @pytest.fixture(scope="session")
 def prefect(postgres):
-    from tranchery.flows.backend import prefect_backend
+    from tranchery.runtime.backend import prefect_backend
     from tranchery.store.workspace import Workspace
 
     with postgres.database() as url, prefect_backend(Workspace(postgres.home, url)) as backend:

@@ -4,11 +4,11 @@ from collections.abc import Callable
 from dataclasses import replace
 from math import isfinite
 
-from tranchery.assembly.process import reuse_freed_memory, use_one_thread
 from tranchery.market.index_market import IndexMarket
 from tranchery.models.fit import Fit, Status, WarmStart
 from tranchery.models.protocol import Model
 from tranchery.pricing.deltas import Deltas, tranche_deltas
+from tranchery.process_tuning import reuse_freed_memory, use_one_thread
 
 
 def run_model(

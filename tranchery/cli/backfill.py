@@ -29,34 +29,36 @@ def backfill(
     name_deltas: Annotated[bool, typer.Option(help="Store deltas to single names.")] = True,
 ) -> None:
     """Recalibrate stored dates on Dask. What is current is skipped, so it resumes where it stopped."""
-    from tranchery.flows import cluster
+    from tranchery.runtime import cluster
     from tranchery.store import days, readiness
 
     if workers and dask:
         raise Refusal("give --workers or --dask, not both")
-    workspace, span = session.workspace(), (first or date.min, last or date.max)
-    if span[0] > span[1]:
+    workspace, first, last = session.workspace(), first or date.min, last or date.max
+    if first > last:
         raise Refusal(f"--from {first} is after --to {last}")
     with workspace.database.snapshot() as connection:
         stored = sorted(readiness.dates_quoted(connection, index) if index else days.versions(connection))
-    if not any(span[0] <= day <= span[1] for day in stored):
+    if not any(first <= day <= last for day in stored):
         have = f"they run from {stored[0]} to {stored[-1]}" if stored else "`tranchery ingest` stores them"
         raise Refusal(f"no quotes{f' for {index!r}' if index else ''} are stored on those dates; {have}")
 
     def load_flows() -> None:
         if not dask:
             cluster.prepare_local_workers()
-        import_module("tranchery.flows.backfill")
+        import_module("tranchery.runtime.dask_backfill")
 
     with (
         orchestrated(workspace, meanwhile=load_flows),
         cluster.dask_cluster(dask, workers or min(os.cpu_count() or 1, 4)) as pool,
     ):
-        from tranchery.flows.backfill import backfill_on
         from tranchery.flows.steps import Selection
+        from tranchery.runtime.dask_backfill import backfill_on
         from tranchery.tasks.calibrate import FitPlan
 
         selection = Selection([index] if index else None, model or None)
-        plan = FitPlan(None, force, refresh, name_deltas)
-        outcome = backfill_on(pool, workspace, span, selection, plan, block_days)
+        plan = FitPlan(force=force, refresh=refresh, name_deltas=name_deltas)
+        outcome = backfill_on(
+            pool, workspace, first=first, last=last, selection=selection, plan=plan, block_days=block_days
+        )
     conclude(outcome)

@@ -13,10 +13,10 @@ from tranchery.progress import say
 
 if TYPE_CHECKING:
     from tranchery.feeds.reader import QuoteFile
-    from tranchery.flows.backend import Backend
-    from tranchery.flows.outcome import Outcome
+    from tranchery.runtime.backend import Backend
     from tranchery.settings import ReadOptions
     from tranchery.store.workspace import Workspace
+    from tranchery.tasks.outcome import Outcome
 
 
 def read_all(workspace: "Workspace", paths: Sequence[Path], reading: "ReadOptions") -> "list[QuoteFile]":
@@ -36,7 +36,7 @@ def orchestrated(
     workspace: "Workspace", port: int | None = None, meanwhile: Callable[[], None] = _import_daily_flows
 ) -> "Iterator[Backend]":
     """Flows may be imported and run within this block. `meanwhile` is for slow imports, while the server starts."""
-    from tranchery.flows.backend import prefect_backend
+    from tranchery.runtime.backend import prefect_backend
 
     # An unusable database is reported before anything slow starts.
     workspace.database.open()

@@ -37,7 +37,7 @@ def serve(
         suppress(KeyboardInterrupt),
         orchestrated(workspace, schedule.port if port is None else port) as backend,
     ):
-        from tranchery.flows import service
+        from tranchery.runtime import service
 
         def announce() -> None:
             login = f" (the login is in {backend.password_file})" if backend.password_file else ""

@@ -5,14 +5,14 @@ from datetime import date
 from prefect import flow
 
 from tranchery.flows import steps
-from tranchery.flows.outcome import Outcome
 from tranchery.flows.steps import Selection
-from tranchery.flows.tracking import tracked
 from tranchery.store.workspace import Workspace
 from tranchery.tasks.ingest import Delivery
+from tranchery.tasks.outcome import Outcome
 from tranchery.tasks.prepare import validate_quotes
 from tranchery.tasks.publish import leave_artifact
 from tranchery.tasks.schedule import plan_batches, stored_dates
+from tranchery.tasks.tracking import tracked
 
 # Arguments are objects of this process, and results live in Postgres.
 local_flow = flow(validate_parameters=False, persist_result=False, cache_result_in_memory=True)

@@ -5,12 +5,12 @@ from datetime import UTC, date, datetime
 from prefect import flow
 
 from tranchery.flows import steps
-from tranchery.flows.outcome import Outcome
 from tranchery.flows.steps import Selection
-from tranchery.flows.tracking import tracked
 from tranchery.progress import say
 from tranchery.store.workspace import Workspace
+from tranchery.tasks.outcome import Outcome
 from tranchery.tasks.schedule import announced_before, check_lateness, missing_inputs, stored_dates
+from tranchery.tasks.tracking import tracked
 
 
 @flow(flow_run_name="{as_of}", persist_result=False)

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 from datetime import date
 from uuid import UUID
 
-from tranchery.flows.outcome import Outcome
 from tranchery.progress import Progress, counted, say
 from tranchery.store.workspace import Workspace
 from tranchery.tasks.calibrate import FitPlan, calibrate
 from tranchery.tasks.ingest import Delivery, Receipt, ingest_file
+from tranchery.tasks.outcome import Outcome
 from tranchery.tasks.prepare import Block, bootstrap_curves, build_markets, validate_quotes
 from tranchery.tasks.publish import leave_artifact, refresh_report
 from tranchery.tasks.schedule import mark_processed, plan_batches, plan_fits

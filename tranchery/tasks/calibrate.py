@@ -1,7 +1,6 @@
 """Calibrate one model to one stored market, from the latest earlier fit."""
 
 import time
-from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date
 from typing import NamedTuple
@@ -19,6 +18,7 @@ from tranchery.store.markets import MarketRecord
 from tranchery.store.provenance import code_version, digest
 from tranchery.store.workspace import Workspace
 from tranchery.tasks import events
+from tranchery.tasks.chains import Chain
 from tranchery.tasks.retrying import database_task
 from tranchery.validation.alerts import fit_alerts
 
@@ -66,14 +66,13 @@ def calibrate(workspace: Workspace, market: MarketRecord, model: str, plan: FitP
 
 
 @database_task
-def calibrate_chain(
-    workspace: Workspace, indices: Sequence[str], first: date, last: date, model: str, plan: FitPlan
-) -> list[FitOutcome]:
+def calibrate_chain(workspace: Workspace, chain: Chain, plan: FitPlan) -> list[FitOutcome]:
     """Date by date, each fit starting from the one before. Run again, it passes quickly over what is done."""
     with workspace.database.snapshot() as connection:
-        chain = [market for market in markets.current_markets(connection, first, last) if market.index_name in indices]
-    fitter, history = workspace.settings.model(model), _History()
-    return [outcome for market in chain for outcome in _calibrate(workspace, market, fitter, plan, history)]
+        stored = markets.current_markets(connection, chain.first, chain.last)
+    model, history = workspace.settings.model(chain.model), _History()
+    links = (market for market in stored if market.index_name in chain.indices)
+    return [outcome for market in links for outcome in _calibrate(workspace, market, model, plan, history)]
 
 
 def _calibrate(

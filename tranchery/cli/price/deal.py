@@ -31,7 +31,7 @@ _FIXED_COLUMNS = ("model", "spread_bp", "upfront_pct", "price_bp", "implied_vol_
 
 
 def stored_fits(index: str, as_of: date | None, model: str | None, members: Path | None = None) -> "list[StoredFit]":
-    from tranchery.assembly.process import use_one_thread
+    from tranchery.process_tuning import use_one_thread
     from tranchery.store.fits import load_fits
 
     use_one_thread()

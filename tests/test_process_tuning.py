@@ -10,7 +10,7 @@ import pytest
 COUNT_FAULTS = """
 import resource
 import numpy as np
-from tranchery.assembly.process import reuse_freed_memory
+from tranchery.process_tuning import reuse_freed_memory
 
 def faults():
     before = resource.getrusage(resource.RUSAGE_SELF).ru_minflt

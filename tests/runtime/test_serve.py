@@ -97,7 +97,7 @@ def test_files_waiting_at_the_start_are_taken_and_a_bad_one_is_set_aside(embedde
 
 
 def test_a_growing_file_is_left_alone(tranchery, tmp_path):
-    from tranchery.flows.inbox import Inbox
+    from tranchery.runtime.inbox import Inbox
 
     tranchery.configure("[schedule]\nsettle_seconds = 1e-6")
     inbox, lines = (

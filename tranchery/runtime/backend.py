@@ -135,7 +135,7 @@ def _server(workspace: Workspace, folder: Path, port: int | None, login: str) ->
     command = [
         sys.executable,
         "-m",
-        "tranchery.flows.server",
+        "tranchery.runtime.server",
         str(listener.fileno()),
         "brief" if port is None else "full",
     ]

@@ -36,7 +36,7 @@ def prepare_local_workers() -> None:
     if _FORKING:
         from multiprocessing import forkserver
 
-        multiprocessing.set_forkserver_preload(["tranchery.flows.worker"])
+        multiprocessing.set_forkserver_preload(["tranchery.runtime.worker"])
         forkserver.ensure_running()
 
 

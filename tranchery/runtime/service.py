@@ -13,8 +13,8 @@ from prefect.types.entrypoint import EntrypointType
 
 from tranchery.errors import Refusal
 from tranchery.flows.deployed import process_day, sweep
-from tranchery.flows.inbox import Inbox, announce
 from tranchery.progress import say
+from tranchery.runtime.inbox import Inbox, announce
 from tranchery.store import days
 from tranchery.store.workspace import Workspace
 from tranchery.tasks import events

@@ -9,7 +9,7 @@ from tranchery.models.registry import MODEL_NAMES, model_class
 # Ctrl-C is for the command, which stops its workers itself.
 signal.signal(signal.SIGINT, signal.SIG_IGN)
 gc.disable()
-for module in ("tranchery.cli", "tranchery.flows.backfill", "great_expectations"):
+for module in ("tranchery.cli", "tranchery.runtime.dask_backfill", "great_expectations"):
     import_module(module)
 for name in MODEL_NAMES:
     model_class(name)

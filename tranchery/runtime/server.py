@@ -1,4 +1,4 @@
-"""The Prefect server's process, as `backend` starts it: `python -m tranchery.flows.server SOCKET brief|full`.
+"""The Prefect server's process, as `backend` starts it: `python -m tranchery.runtime.server SOCKET brief|full`.
 
 Its state lives in schema `prefect` of the Postgres that the PG* variables name. On SQLite, concurrent runs crash.
 """
