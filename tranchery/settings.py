@@ -152,7 +152,7 @@ class Mapping(ReadOptions):
 
     @model_validator(mode="after")
     def _columns_of_its_kind(self) -> Self:
-        from tranchery.kinds import KINDS
+        from tranchery.quotes.kinds import KINDS
 
         named = [*self.columns, *self.units, *self.constants]
         if named and self.kind is None:

@@ -10,10 +10,10 @@ from tranchery.assembly.day import QuoteBook
 from tranchery.assembly.pools import Blocked, build_pool, find_curves
 from tranchery.errors import Refusal
 from tranchery.feeds.reader import read_file
-from tranchery.feeds.sheet import listed
-from tranchery.kinds import FORMS, MEMBERS, Form
 from tranchery.market.pool import Pool
+from tranchery.phrases import listed
 from tranchery.progress import say
+from tranchery.quotes.kinds import FORMS, MEMBERS, Form
 from tranchery.settings import ReadOptions, Settings
 from tranchery.store import markets
 from tranchery.store.quotes import Records

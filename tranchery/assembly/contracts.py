@@ -7,11 +7,11 @@ import numpy as np
 from sqlalchemy import Connection
 
 from tranchery.errors import Refusal
-from tranchery.feeds.sheet import listed
 from tranchery.market.curves import DiscountCurve, HazardCurve
 from tranchery.market.dates import RollRule, standard_maturity, years_between
 from tranchery.market.pool import STANDARD_RECOVERY
 from tranchery.market.schedule import Conventions
+from tranchery.phrases import listed
 from tranchery.store import curves, markets
 from tranchery.store.views import read_view
 

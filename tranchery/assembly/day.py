@@ -9,11 +9,11 @@ import pandas as pd
 from sqlalchemy import Connection
 
 from tranchery.assembly.hazards import NameCurve, bootstrap_quotes
-from tranchery.findings import Finding, Severity
-from tranchery.kinds import DATED_KINDS
 from tranchery.market.curves import DiscountCurve
 from tranchery.market.dates import tenor_years
 from tranchery.market.rate_curves import Forwards, Instrument, RateQuote, bootstrap_discount_curve, choose_quotes
+from tranchery.quotes.findings import Finding, Severity
+from tranchery.quotes.kinds import DATED_KINDS
 from tranchery.settings import Settings
 from tranchery.store.quotes import Records
 from tranchery.store.quotes import load as load_quotes

@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tranchery.findings import Finding, Severity
 from tranchery.market.cds import NegativeHazard, PillarStatus, bootstrap_hazards
 from tranchery.market.curves import DiscountCurve, HazardCurve
 from tranchery.market.dates import ONE_DAY, standard_maturity
+from tranchery.quotes.findings import Finding, Severity
 from tranchery.settings import CurveSettings
 from tranchery.store.quotes import quote_finding
 

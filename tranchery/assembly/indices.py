@@ -11,8 +11,6 @@ import numpy as np
 
 from tranchery.assembly.day import QuoteBook
 from tranchery.assembly.pools import Blocked, MemberCurves, build_pool, find_curves, has_defaulted
-from tranchery.feeds.sheet import listed
-from tranchery.findings import Finding, Severity
 from tranchery.market.cds import value_quoted_cds
 from tranchery.market.curves import DiscountCurve
 from tranchery.market.dates import ONE_DAY, tenor_years
@@ -21,6 +19,8 @@ from tranchery.market.index_market import IndexMarket
 from tranchery.market.pool import Pool
 from tranchery.market.schedule import Conventions, Schedule
 from tranchery.market.tranche import Quote, Tranche
+from tranchery.phrases import listed
+from tranchery.quotes.findings import Finding, Severity
 from tranchery.settings import Check, IndexSettings
 from tranchery.store.markets import BuiltMarket
 from tranchery.store.quotes import quote_finding

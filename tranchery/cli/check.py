@@ -13,12 +13,13 @@ from tranchery.cli.options import Format, FormatOption, session, with_read_optio
 from tranchery.cli.output import print_rows
 from tranchery.cli.pipeline import read_all
 from tranchery.errors import Refusal
-from tranchery.findings import Finding
-from tranchery.kinds import FORMS
-from tranchery.progress import counted, say
+from tranchery.phrases import counted
+from tranchery.progress import say
+from tranchery.quotes.findings import Finding
+from tranchery.quotes.kinds import FORMS
 
 if TYPE_CHECKING:
-    from tranchery.feeds.table import Table
+    from tranchery.quotes.table import Table
 
 _OF_EACH_RULE = 20
 

@@ -12,7 +12,7 @@ from tranchery.cli.options import session
 from tranchery.progress import say
 
 if TYPE_CHECKING:
-    from tranchery.feeds.reader import QuoteFile
+    from tranchery.quotes.files import QuoteFile
     from tranchery.runtime.backend import Backend
     from tranchery.settings import ReadOptions
     from tranchery.store.workspace import Workspace

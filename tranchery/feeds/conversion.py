@@ -7,11 +7,12 @@ from statistics import median
 import numpy as np
 
 from tranchery.feeds import dates, numbers
-from tranchery.feeds.cells import Cells
+from tranchery.feeds.draft import Draft
 from tranchery.feeds.sheet import Sheet
-from tranchery.feeds.table import Draft, Table
-from tranchery.findings import Severity
-from tranchery.kinds import FORMS, TRANCHE_COUPONS_BP, TRANCHES, Form
+from tranchery.quotes.cells import Cells
+from tranchery.quotes.findings import Severity
+from tranchery.quotes.kinds import FORMS, TRANCHE_COUPONS_BP, TRANCHES, Form
+from tranchery.quotes.table import Table
 from tranchery.settings import ReadOptions
 
 Parser = Callable[[str], str | None]

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tranchery.feeds import limits
-from tranchery.feeds.cells import Cells, CellsBuilder
+from tranchery.quotes.cells import Cells, CellsBuilder
 
 _CHUNK_CELLS = 20_000
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\x1a"))

@@ -9,11 +9,12 @@ import numpy as np
 
 from tranchery.errors import Refusal
 from tranchery.feeds import containers
-from tranchery.feeds.cells import Cells
 from tranchery.feeds.conversion import Converter
-from tranchery.feeds.sheet import HEADER_ROWS, Sheet, listed
-from tranchery.kinds import Form
+from tranchery.feeds.sheet import HEADER_ROWS, Sheet
 from tranchery.models.loan_book import InvalidRowError, LoanBook, RatingForecast, forecast_default_rates
+from tranchery.phrases import listed
+from tranchery.quotes.cells import Cells
+from tranchery.quotes.kinds import Form
 from tranchery.settings import ReadOptions
 
 _BOOK = {"name": Form.TEXT, "exposure": Form.NUMBER, "rating": Form.TEXT} | dict.fromkeys(

@@ -3,7 +3,7 @@
 import hashlib
 from collections.abc import Iterator, Sequence
 from collections.abc import Mapping as MappingOf
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from difflib import get_close_matches
 from fnmatch import fnmatch
 from pathlib import Path
@@ -12,28 +12,18 @@ import numpy as np
 
 from tranchery.errors import Refusal
 from tranchery.feeds import containers
-from tranchery.feeds.cells import Cells
 from tranchery.feeds.conversion import to_table
+from tranchery.feeds.draft import Draft
 from tranchery.feeds.grid import Grid
 from tranchery.feeds.layouts import HEADERLESS, LAYOUTS, Layout, long
-from tranchery.feeds.sheet import HEADER_ROWS, Sheet, heading_key, listed
-from tranchery.feeds.table import Document, Draft, Table
-from tranchery.findings import Finding, Severity
-from tranchery.kinds import MEMBERS
+from tranchery.feeds.sheet import HEADER_ROWS, Sheet, heading_key
+from tranchery.phrases import listed
+from tranchery.quotes.cells import Cells
+from tranchery.quotes.files import Document, QuoteFile
+from tranchery.quotes.findings import Finding, Severity
+from tranchery.quotes.kinds import MEMBERS
+from tranchery.quotes.table import Table
 from tranchery.settings import Mapping, ReadOptions
-
-
-@dataclass(frozen=True, eq=False)
-class QuoteFile:
-    path: Path
-    content: bytes
-    sha256: str
-    documents: tuple[Document, ...]
-
-    @property
-    def indices(self) -> set[str]:
-        tables = (table for document in self.documents for table in document.tables if "index" in table.columns)
-        return {name for table in tables for name in table.columns["index"].texts}
 
 
 class _NotRecognised(Refusal):

@@ -9,27 +9,21 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tranchery.errors import Refusal
-from tranchery.feeds.cells import Cells
 from tranchery.feeds.grid import Grid
-from tranchery.findings import Finding, Severity
+from tranchery.phrases import listed
+from tranchery.quotes.cells import Cells
+from tranchery.quotes.findings import Finding, Severity
 
 # How far down a header is looked for.
 HEADER_ROWS = 50
 
 _FOOTER = re.compile(r"#|```|(grand |sub)?totals?\b|sum\b|source\b|notes?\b|end of", re.IGNORECASE)
 _SUMMARY = re.compile(r"((grand )?totals?|sum|average|mean):?", re.IGNORECASE)
-_LISTED = 20
 
 
 def heading_key(heading: str) -> str:
     """`Spread (bp)` and `spreadBp` are both `spread_bp`."""
     return re.sub(r"[\W_]+", "_", heading.lower().replace("%", " pct")).strip("_")
-
-
-def listed(items: list) -> str:
-    return ", ".join(map(str, items[:_LISTED])) + (
-        f" and {len(items) - _LISTED:,} more" if len(items) > _LISTED else ""
-    )
 
 
 @dataclass(eq=False)

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from datetime import date
 from uuid import UUID
 
-from tranchery.progress import Progress, counted, say
+from tranchery.phrases import counted
+from tranchery.progress import Progress, say
 from tranchery.store.workspace import Workspace
 from tranchery.tasks.calibrate import FitPlan, calibrate
 from tranchery.tasks.ingest import Delivery, Receipt, ingest_file

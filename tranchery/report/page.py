@@ -13,7 +13,7 @@ from jinja2 import Environment, PackageLoader
 from sqlalchemy import Connection
 
 from tranchery.errors import Refusal
-from tranchery.progress import counted
+from tranchery.phrases import counted
 from tranchery.report import history, latest
 from tranchery.report.figures import COLOURS, Figure
 from tranchery.store import issues

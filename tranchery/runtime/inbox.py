@@ -10,9 +10,9 @@ from sqlalchemy.exc import DBAPIError
 
 from tranchery.errors import Refusal
 from tranchery.feeds.reader import read_file
-from tranchery.findings import Alert, Severity
 from tranchery.flows.daily import ingest_files
 from tranchery.progress import say
+from tranchery.quotes.findings import Alert, Severity
 from tranchery.store import issues
 from tranchery.store.database import is_transient
 from tranchery.store.files import printable

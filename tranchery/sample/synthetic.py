@@ -10,7 +10,6 @@ from pathlib import Path
 
 import numpy as np
 
-from tranchery.kinds import KINDS
 from tranchery.market.cds import bootstrap_hazards
 from tranchery.market.dates import add_weekdays, following_weekday, standard_maturity
 from tranchery.market.pool import STANDARD_RECOVERY, Member, Pool
@@ -19,6 +18,7 @@ from tranchery.market.schedule import Conventions
 from tranchery.market.tranche import Tranche, TrancheBook
 from tranchery.models.correlation.copula import FixedRecoveryCopula
 from tranchery.numerics.arrays import FloatArray
+from tranchery.quotes.kinds import KINDS
 
 _SLOPE = {"3Y": 0.72, "5Y": 1.0, "7Y": 1.17, "10Y": 1.3}
 _RATES = {"3M": 0.0, "1Y": -0.001, "2Y": -0.002, "3Y": -0.002, "5Y": -0.001, "7Y": 0.0, "10Y": 0.002}

@@ -6,8 +6,7 @@ from collections.abc import Sequence
 
 from sqlalchemy import Connection
 
-from tranchery.feeds.reader import QuoteFile
-from tranchery.feeds.table import Document
+from tranchery.quotes.files import Document, QuoteFile
 from tranchery.store.database import insert, now, run
 
 

@@ -5,8 +5,8 @@ from datetime import date, datetime
 
 from sqlalchemy import Connection, Row
 
-from tranchery.feeds.table import Table
-from tranchery.findings import Alert, Finding, Severity
+from tranchery.quotes.findings import Alert, Finding, Severity
+from tranchery.quotes.table import Table
 from tranchery.store import decisions
 from tranchery.store.database import copy_rows, lock, now, run
 

@@ -9,8 +9,8 @@ from typing import Any
 import pandas as pd
 from sqlalchemy import Connection
 
-from tranchery.findings import Finding
-from tranchery.kinds import FORMS, KINDS, MEMBERS, Form, Kind
+from tranchery.quotes.findings import Finding
+from tranchery.quotes.kinds import FORMS, KINDS, MEMBERS, Form, Kind
 from tranchery.store.database import run
 from tranchery.store.revisions import stored_columns
 

@@ -7,8 +7,8 @@ from datetime import date, datetime
 import numpy as np
 from sqlalchemy import Connection
 
-from tranchery.feeds.table import Table
-from tranchery.kinds import MEMBERS, Kind
+from tranchery.quotes.kinds import MEMBERS, Kind
+from tranchery.quotes.table import Table
 from tranchery.store import days, readiness
 from tranchery.store.database import copying, lock, run
 

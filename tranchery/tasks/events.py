@@ -5,7 +5,7 @@ from datetime import date
 
 from prefect.events import emit_event
 
-from tranchery.findings import Alert
+from tranchery.quotes.findings import Alert
 from tranchery.store.provenance import digest
 from tranchery.store.workspace import Workspace
 

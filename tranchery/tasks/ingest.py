@@ -6,10 +6,10 @@ from datetime import date
 
 from sqlalchemy import Connection
 
-from tranchery.feeds.reader import QuoteFile
-from tranchery.feeds.table import Table
-from tranchery.findings import Finding, Severity
-from tranchery.kinds import MEMBERS
+from tranchery.quotes.files import QuoteFile
+from tranchery.quotes.findings import Finding, Severity
+from tranchery.quotes.kinds import MEMBERS
+from tranchery.quotes.table import Table
 from tranchery.store import days, files, issues, readiness, revisions
 from tranchery.store.database import now
 from tranchery.store.workspace import Workspace

@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 from datetime import date
 from pathlib import Path
 
-from tranchery.findings import Severity
 from tranchery.models.fit import Status
-from tranchery.progress import counted
+from tranchery.phrases import counted
+from tranchery.quotes.findings import Severity
 from tranchery.tasks.calibrate import FitOutcome
 from tranchery.tasks.ingest import Receipt
 from tranchery.tasks.prepare import Block

@@ -10,8 +10,8 @@ import pandas as pd
 from tranchery.assembly.day import QuoteBook
 from tranchery.assembly.indices import IndexDay
 from tranchery.assembly.pools import Blocked
-from tranchery.findings import Alert, Finding, Severity
-from tranchery.kinds import DATED_KINDS, MEMBERS
+from tranchery.quotes.findings import Alert, Finding, Severity
+from tranchery.quotes.kinds import DATED_KINDS, MEMBERS
 from tranchery.store import curves, decisions, issues, markets, quotes
 from tranchery.store.database import Database
 from tranchery.store.workspace import Workspace

@@ -5,8 +5,8 @@ from datetime import date, datetime, timedelta
 from uuid import UUID
 from zoneinfo import ZoneInfo
 
-from tranchery.findings import Alert, Severity
 from tranchery.market.calendars import is_business_day
+from tranchery.quotes.findings import Alert, Severity
 from tranchery.settings import ScheduleSettings, Settings
 from tranchery.store import calibrations, days, issues, markets, readiness
 from tranchery.store.database import is_transient

@@ -4,8 +4,8 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from tranchery.findings import Alert, Severity
 from tranchery.models.fit import Fit, Parameter, Status, WarmStart
+from tranchery.quotes.findings import Alert, Severity
 from tranchery.settings import AlertSettings
 
 # Turns a median absolute deviation into a standard deviation.

@@ -6,10 +6,10 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
-from tranchery.feeds.table import Table
-from tranchery.findings import Finding
 from tranchery.market.dates import tenor_years
 from tranchery.numerics.arrays import FloatArray
+from tranchery.quotes.findings import Finding
+from tranchery.quotes.table import Table
 from tranchery.settings import Checks
 from tranchery.store.quotes import Records, quote_finding
 from tranchery.validation import history

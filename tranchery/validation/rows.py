@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from tranchery.feeds.cells import Cells
 from tranchery.feeds.numbers import parse_number
-from tranchery.feeds.table import Table
-from tranchery.findings import Finding, Severity
-from tranchery.kinds import CDS, INDEX, RATES, TRANCHE_COUPONS_BP, TRANCHES
 from tranchery.market.dates import split_tenor, tenor_years
+from tranchery.quotes.cells import Cells
+from tranchery.quotes.findings import Finding, Severity
+from tranchery.quotes.kinds import CDS, INDEX, RATES, TRANCHE_COUPONS_BP, TRANCHES
+from tranchery.quotes.table import Table
 from tranchery.settings import Checks
 from tranchery.validation.expectations import Rule, between, failures
 

@@ -2,9 +2,9 @@
 
 from collections.abc import Callable
 
+from tranchery.feeds.draft import Draft
 from tranchery.feeds.layouts import long, ore, tranche_grids, vendors, wide
 from tranchery.feeds.sheet import Sheet
-from tranchery.feeds.table import Draft
 from tranchery.settings import ReadOptions
 
 Layout = Callable[[Sheet, ReadOptions], list[Draft] | None]

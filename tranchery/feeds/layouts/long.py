@@ -1,9 +1,9 @@
 """Our own five layouts, with one quote to a row, and the common other names for their columns."""
 
-from tranchery.feeds.cells import Cells
+from tranchery.feeds.draft import Draft
 from tranchery.feeds.sheet import Sheet, heading_key
-from tranchery.feeds.table import Draft
-from tranchery.kinds import CDS, INDEX, KINDS, MEMBERS, RATES, TRANCHES, Kind
+from tranchery.quotes.cells import Cells
+from tranchery.quotes.kinds import CDS, INDEX, KINDS, MEMBERS, RATES, TRANCHES, Kind
 from tranchery.settings import Mapping, ReadOptions
 
 _ALIASES = {

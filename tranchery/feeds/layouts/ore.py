@@ -6,10 +6,10 @@ from collections import Counter
 import numpy as np
 
 from tranchery.feeds import dates
-from tranchery.feeds.cells import Cells
+from tranchery.feeds.draft import Draft
 from tranchery.feeds.sheet import Sheet
-from tranchery.feeds.table import Draft
-from tranchery.kinds import CDS, RATES, Kind
+from tranchery.quotes.cells import Cells
+from tranchery.quotes.kinds import CDS, RATES, Kind
 from tranchery.settings import ReadOptions
 
 _KEY = re.compile(r"[A-Z_]+/[A-Z_]+/\S+", re.IGNORECASE)

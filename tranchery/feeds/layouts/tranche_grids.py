@@ -6,14 +6,14 @@ import re
 import numpy as np
 
 from tranchery.feeds import dates, numbers
-from tranchery.feeds.cells import Cells
 from tranchery.feeds.conversion import Converter
+from tranchery.feeds.draft import Draft
 from tranchery.feeds.layouts.long import headings, present
 from tranchery.feeds.layouts.wide import tenor_columns, unpivot
 from tranchery.feeds.sheet import Sheet
-from tranchery.feeds.table import Draft
-from tranchery.kinds import INDEX, TRANCHE_COUPONS_BP, TRANCHES, Form
 from tranchery.market.dates import tenor_years
+from tranchery.quotes.cells import Cells
+from tranchery.quotes.kinds import INDEX, TRANCHE_COUPONS_BP, TRANCHES, Form
 from tranchery.settings import ReadOptions
 
 Strikes = tuple[str, str]

@@ -3,12 +3,12 @@
 import numpy as np
 
 from tranchery.feeds import dates, numbers
-from tranchery.feeds.cells import Cells
+from tranchery.feeds.draft import Draft
 from tranchery.feeds.layouts.long import headings
 from tranchery.feeds.sheet import Sheet
-from tranchery.feeds.table import Draft
-from tranchery.kinds import CDS, INDEX, RATES
 from tranchery.market.dates import OIS_STANDARD_FROM, tenor_years
+from tranchery.quotes.cells import Cells
+from tranchery.quotes.kinds import CDS, INDEX, RATES
 from tranchery.settings import ReadOptions
 
 

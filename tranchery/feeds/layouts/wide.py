@@ -5,11 +5,11 @@ import re
 import numpy as np
 
 from tranchery.feeds import dates, numbers
-from tranchery.feeds.cells import Cells
+from tranchery.feeds.draft import Draft
 from tranchery.feeds.layouts.long import headings, present, stated_units
 from tranchery.feeds.sheet import Sheet
-from tranchery.feeds.table import Draft
-from tranchery.kinds import CDS, INDEX, RATES, Kind
+from tranchery.quotes.cells import Cells
+from tranchery.quotes.kinds import CDS, INDEX, RATES, Kind
 from tranchery.settings import ReadOptions
 
 _TENOR_HEADING = re.compile(r"(?:(?:par_?|cds_?)?spreads?_?|cds_?|rate_?)?(.+?)(?:_spread|_mid)?(?:_(bps?|pct))?")

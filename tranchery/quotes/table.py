@@ -1,31 +1,14 @@
-"""Rows of one kind: first as a layout found them, then typed."""
+"""A file's rows of one kind, by column and as exact text. They have not been checked yet."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from datetime import date
 
 import numpy as np
 from numpy.typing import NDArray
 
-from tranchery.feeds.cells import Cells
-from tranchery.findings import Finding
-from tranchery.kinds import Kind
-
-
-@dataclass(frozen=True, eq=False)
-class Draft:
-    """Raw text under our column names.
-
-    `units` has the columns that are not in the unit that their name says; None means that the file does not say.
-    A `wide` layout has a cell for every tenor or name, so blanks are normal. `lists_members` marks a list of one
-    index's names.
-    """
-
-    kind: Kind
-    lines: NDArray[np.int64]
-    columns: dict[str, Cells]
-    units: dict[str, str | None] = field(default_factory=dict)
-    wide: bool = False
-    lists_members: bool = False
+from tranchery.quotes.cells import Cells
+from tranchery.quotes.findings import Finding
+from tranchery.quotes.kinds import Kind
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,15 +46,3 @@ class Table:
         return Finding(
             severity, rule, *about, line=int(self.lines[row]), kind=self.kind.name, row_key=self.row_key(row)
         )
-
-
-@dataclass(frozen=True, eq=False)
-class Document:
-    """One file, sheet or archive member, as understood. `options` are those that it was read with."""
-
-    name: str
-    part: str
-    layout: str
-    options: dict[str, object]
-    tables: tuple[Table, ...]
-    notes: tuple[Finding, ...]

@@ -1,0 +1,32 @@
+"""A quote file that has been read: its bytes, and the tables found in it."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from tranchery.quotes.findings import Finding
+from tranchery.quotes.table import Table
+
+
+@dataclass(frozen=True, eq=False)
+class Document:
+    """One file, sheet or archive member, as understood. `options` are those that it was read with."""
+
+    name: str
+    part: str
+    layout: str
+    options: dict[str, object]
+    tables: tuple[Table, ...]
+    notes: tuple[Finding, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class QuoteFile:
+    path: Path
+    content: bytes
+    sha256: str
+    documents: tuple[Document, ...]
+
+    @property
+    def indices(self) -> set[str]:
+        tables = (table for document in self.documents for table in document.tables if "index" in table.columns)
+        return {name for table in tables for name in table.columns["index"].texts}
