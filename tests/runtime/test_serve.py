@@ -143,7 +143,7 @@ def test_the_sweep_processes_what_is_pending_and_alerts_on_late_data(tranchery, 
     ],
 )
 def test_due_date_knows_zones_and_holidays(moment, due):
-    from tranchery.tasks.schedule import due_date
+    from tranchery.validation.arrivals import due_date
 
     assert due_date(ScheduleSettings(), datetime.fromisoformat(moment)) == due
 

@@ -1,1 +1,1 @@
-"""From stored quotes to the numerical library's curves and markets, with findings on the way. Writes nothing."""
+"""From quotes to the numerical library's curves and markets, with findings on the way. Values in, values out."""

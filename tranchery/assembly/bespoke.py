@@ -1,57 +1,33 @@
-"""A bespoke pool: a members file, on its names' stored quotes."""
+"""A bespoke pool: a list of members, on their names' quotes."""
 
+from collections.abc import Sequence
+from dataclasses import dataclass
 from datetime import date
-from pathlib import Path
 
-import pandas as pd
-from sqlalchemy import Connection
-
-from tranchery.assembly.day import QuoteBook
 from tranchery.assembly.pools import Blocked, build_pool, find_curves
-from tranchery.errors import Refusal
-from tranchery.feeds.reader import read_file
+from tranchery.assembly.quote_book import QuoteBook
 from tranchery.market.pool import Pool
 from tranchery.phrases import listed
-from tranchery.progress import say
-from tranchery.quotes.kinds import FORMS, MEMBERS, Form
-from tranchery.settings import ReadOptions, Settings
-from tranchery.store import markets
-from tranchery.store.quotes import Records
+from tranchery.quotes.records import IndexMember
 
 
-def bespoke_pool(connection: Connection, path: Path, index: str, as_of: date, settings: Settings) -> Pool:
-    """Every member must be readable and have a curve: no stand-in is used for a trade."""
-    tables = [
-        t
-        for document in read_file(path, ReadOptions(index="bespoke"), settings.mappings).documents
-        for t in document.tables
-    ]
-    if len(tables) != 1 or (table := tables[0]).kind is not MEMBERS or len(table.columns["index"].texts) != 1:
-        raise Refusal(
-            f"{path.name}: must list the members of one pool, with the columns index, name and perhaps weight"
-        )
-    if (faulty := table.faults.filled()).any():
-        raise Refusal(f"{path.name}, line {table.lines[faulty.argmax()]}: {table.faults[int(faulty.argmax())]}")
-    typed = {
-        name: cells.floats()
-        if FORMS[name].is_number
-        else cells.dates()
-        if FORMS[name] is Form.DATE
-        else cells.strings()
-        for name, cells in table.columns.items()
-    }
-    members, terms = Records(pd.DataFrame(typed)).at(), settings.index(index)
-    currency = next(
-        (m.currency for m in markets.current_markets(connection, as_of, as_of) if m.index_name == index), None
-    )
-    found = find_curves(QuoteBook.load(connection, as_of, as_of, settings), as_of, members, currency, terms)
+@dataclass(frozen=True, eq=False)
+class BespokePool:
+    """`carried` are the members whose curves come from earlier dates."""
+
+    pool: Pool
+    carried: list[str]
+
+
+def bespoke_pool(
+    book: QuoteBook, day: date, members: Sequence[IndexMember], *, index: str, currency: str | None
+) -> BespokePool:
+    """On the curves that `index` would choose. No stand-in is used for a trade: a member with none raises `ValueError`."""
+    terms = book.settings.index(index)
+    found = find_curves(book, day, members, currency, terms)
     if found.unquoted:
-        raise Refusal(
-            f"{path.name}: there is no usable curve on {as_of} for {listed(found.unquoted)}. Ingest their CDS quotes"
-        )
-    if found.carried_from:
-        say(f"Warning: the curves of {listed(list(found.carried_from))} are carried forward from earlier dates.")
+        raise ValueError(f"there is no usable curve on {day} for {listed(found.unquoted)}. Ingest their CDS quotes")
     try:
-        return build_pool(as_of, members, found, terms)
-    except (Blocked, ValueError) as error:
-        raise Refusal(f"{path.name}: {error}") from None
+        return BespokePool(build_pool(day, members, found, terms), list(found.carried_from))
+    except Blocked as blocked:
+        raise ValueError(str(blocked)) from None

@@ -1,22 +1,36 @@
 """Run a model so that whatever goes wrong in it becomes a failed fit, and nothing else is disturbed."""
 
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from math import isfinite
 
 from tranchery.market.index_market import IndexMarket
 from tranchery.models.fit import Fit, Status, WarmStart
 from tranchery.models.protocol import Model
 from tranchery.pricing.deltas import Deltas, tranche_deltas
-from tranchery.process_tuning import reuse_freed_memory, use_one_thread
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class ModelRun:
+    """`seconds` is the time of the fit alone."""
+
+    fit: Fit
+    deltas: list[Deltas]
+    seconds: float
+    delta_seconds: float
 
 
 def run_model(
-    model: Model, market: IndexMarket, start: WarmStart | None, name_deltas: bool, clock: Callable[[], float]
-) -> tuple[Fit, list[Deltas], float]:
-    """The fit, its deltas, and the seconds that the fit alone took."""
-    use_one_thread()
-    reuse_freed_memory()
+    model: Model, market: IndexMarket, start: WarmStart | None, *, name_deltas: bool, clock: Callable[[], float]
+) -> ModelRun:
+    began = clock()
+    fit = _fit(model, market, start, clock)
+    fitted = clock()
+    fit, deltas = _with_deltas(fit, model, market, name_deltas)
+    return ModelRun(fit=fit, deltas=deltas, seconds=fitted - began, delta_seconds=clock() - fitted)
+
+
+def _fit(model: Model, market: IndexMarket, start: WarmStart | None, clock: Callable[[], float]) -> Fit:
     began = clock()
 
     def checkpoint() -> None:
@@ -30,15 +44,18 @@ def run_model(
         if not isfinite(fit.rmse or 0.0):
             raise ValueError("the model gives no finite price for some quotes")
     except Exception as error:
-        fit = Fit(Status.FAILED, notes=(_describe(error),))
-    seconds = clock() - began
+        return Fit(Status.FAILED, notes=(_describe(error),))
+    return fit
+
+
+def _with_deltas(fit: Fit, model: Model, market: IndexMarket, name_deltas: bool) -> tuple[Fit, list[Deltas]]:
     if fit.status not in (Status.OK, Status.POOR_FIT):
-        return replace(fit, quotes=()), [], seconds
+        return replace(fit, quotes=()), []
     try:
         quotes = [fitted.quote for fitted in fit.quotes]
-        return fit, tranche_deltas(model.pricer(market, fit.parameters), market, quotes, name_deltas), seconds
+        return fit, tranche_deltas(model.pricer(market, fit.parameters), market, quotes, name_deltas)
     except Exception as error:
-        return replace(fit, notes=(*fit.notes, f"no deltas: {_describe(error)}")), [], seconds
+        return replace(fit, notes=(*fit.notes, f"no deltas: {_describe(error)}")), []
 
 
 def _describe(error: Exception) -> str:

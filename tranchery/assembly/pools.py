@@ -1,22 +1,21 @@
 """A pool from a list of members and the CDS quotes at hand."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from datetime import date
-from math import isnan
-from typing import Any
 
 import numpy as np
 
-from tranchery.assembly.day import QuoteBook
 from tranchery.assembly.hazards import NameCurve
+from tranchery.assembly.quote_book import QuoteBook
 from tranchery.market.curves import HazardCurve
 from tranchery.market.dates import tenor_years
 from tranchery.market.pool import Member, Pool
+from tranchery.quotes.records import CdsQuote, IndexMember
 from tranchery.settings import IndexSettings
 
-_SENIOR = ("", "SNRFOR", "SENIOR", "SR", "SNRLAC")
+_SENIOR = (None, "SNRFOR", "SENIOR", "SR", "SNRLAC")
 _STANDARD_CLAUSES = {"USD": ("XR14", "XR"), "EUR": ("MM14", "MM"), "GBP": ("MM14", "MM"), "JPY": ("CR14", "CR")}
 
 
@@ -56,19 +55,15 @@ class MemberCurves:
         return counts.most_common(1)[0][0] if counts else None
 
 
-def has_defaulted(member: Any, day: date) -> bool:
-    return member.default_date is not None and member.default_date <= day
-
-
 def find_curves(
-    book: QuoteBook, day: date, members: Sequence[Any], currency: str | None, terms: IndexSettings
+    book: QuoteBook, day: date, members: Sequence[IndexMember], currency: str | None, terms: IndexSettings
 ) -> MemberCurves:
     """A member with no quotes today is bootstrapped from its latest ones, if they are recent enough."""
     found = MemberCurves()
-    waiting = {member.name.casefold(): member.name for member in members if not has_defaulted(member, day)}
+    waiting = {member.name.casefold(): member.name for member in members if not member.default_by(day)}
     for source in (day, *book.carry_dates(day)):
-        offered: dict[str, list[Any]] = {}
-        for quote in book.on("cds", source) if waiting else ():
+        offered: dict[str, list[CdsQuote]] = {}
+        for quote in book.quotes.cds.on(source) if waiting else ():
             if (key := quote.name.casefold()) in waiting:
                 offered.setdefault(key, []).append(quote)
         chosen = {key: _one_curve(quotes, currency, terms) for key, quotes in offered.items()}
@@ -83,25 +78,30 @@ def find_curves(
     return found
 
 
-def _one_curve(quotes: list[Any], currency: str | None, terms: IndexSettings) -> list[Any]:
+def _one_curve(quotes: list[CdsQuote], currency: str | None, terms: IndexSettings) -> list[CdsQuote]:
     """The quotes of the one curve that the index references, or none if several still could be."""
-    wishes = {
-        "seniority": (terms.seniority.upper(),) if terms.seniority else _SENIOR,
-        "currency": (currency,),
-        "doc_clause": (terms.doc_clause.upper(),) if terms.doc_clause else _STANDARD_CLAUSES.get(currency or "", ()),
-        "name": (),
-    }
-    for column, preferred in wishes.items():
-        values = {getattr(quote, column) for quote in quotes}
-        if len(values) > 1:
-            best = next((value for value in preferred if value in values), None)
-            quotes = [quote for quote in quotes if getattr(quote, column) == best]
-    return quotes
+    seniorities = (terms.seniority.upper(),) if terms.seniority else _SENIOR
+    clauses = (terms.doc_clause.upper(),) if terms.doc_clause else _STANDARD_CLAUSES.get(currency or "", ())
+    quotes = _narrowed(quotes, lambda quote: quote.seniority, seniorities)
+    quotes = _narrowed(quotes, lambda quote: quote.currency, (currency,))
+    quotes = _narrowed(quotes, lambda quote: quote.doc_clause, clauses)
+    return _narrowed(quotes, lambda quote: quote.name, ())
 
 
-def build_pool(day: date, members: Sequence[Any], found: MemberCurves, terms: IndexSettings) -> Pool:
+def _narrowed(
+    quotes: list[CdsQuote], term: Callable[[CdsQuote], str | None], preferred: Sequence[str | None]
+) -> list[CdsQuote]:
+    """Where quotes differ in a term, those with the first preferred value that any has."""
+    offered = set(map(term, quotes))
+    if len(offered) < 2:
+        return quotes
+    best = [value for value in preferred if value in offered][:1]
+    return [quote for quote in quotes if term(quote) in best]
+
+
+def build_pool(day: date, members: Sequence[IndexMember], found: MemberCurves, terms: IndexSettings) -> Pool:
     """An unquoted member keeps its weight, and gets the mean curve and recovery of the quoted ones."""
-    if len({isnan(member.weight) for member in members}) > 1:
+    if len({member.weight is None for member in members}) > 1:
         raise Blocked("member_weights", "some members have a weight and others none")
     if len({member.name.casefold() for member in members}) < len(members):
         raise Blocked("member_names", "two members have the same name but for letter case")
@@ -113,15 +113,16 @@ def build_pool(day: date, members: Sequence[Any], found: MemberCurves, terms: In
     built = []
     for member in members:
         curve: HazardCurve | None = None
-        name, recovery = member.name, terms.recovery if isnan(member.final_recovery) else member.final_recovery
-        if own := found.curves.get(member.name):
+        name, recovery = member.name, terms.recovery
+        if default := member.default_by(day):
+            recovery = recovery if default.final_recovery is None else default.final_recovery
+        elif own := found.curves.get(member.name):
             name, curve, recovery = own.quotes[0].name, own.curve, own.recovery
-        elif quoted and not has_defaulted(member, day):
+        elif quoted:
             curve, recovery = (
                 HazardCurve(quoted.knots, np.mean(quoted.hazards, axis=0)),
                 float(quoted.recoveries.mean()),
             )
-        built.append(
-            Member(name, curve, recovery, 1.0 if isnan(member.weight) else member.weight, member.sector or None)
-        )
+        weight = 1.0 if member.weight is None else member.weight
+        built.append(Member(name, curve, recovery=recovery, weight=weight, sector=member.sector))
     return Pool.of(built)

@@ -9,11 +9,12 @@ from tranchery.flows import steps
 from tranchery.flows.daily import local_flow
 from tranchery.flows.steps import Selection
 from tranchery.progress import Progress
+from tranchery.quotes.findings import Block
 from tranchery.store.workspace import Workspace
 from tranchery.tasks.calibrate import FitOutcome, FitPlan, calibrate_chain
 from tranchery.tasks.chains import Chain, plan_chains
 from tranchery.tasks.outcome import Outcome
-from tranchery.tasks.prepare import Block, bootstrap_curves, build_markets, validate_quotes
+from tranchery.tasks.prepare import bootstrap_curves, build_markets, validate_quotes
 from tranchery.tasks.schedule import count_stored_by, plan_batches, plan_fits, stored_dates
 from tranchery.tasks.tracking import tracked
 from tranchery.tasks.waiting import as_finished

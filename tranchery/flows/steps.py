@@ -7,11 +7,12 @@ from uuid import UUID
 
 from tranchery.phrases import counted
 from tranchery.progress import Progress, say
+from tranchery.quotes.findings import Block
 from tranchery.store.workspace import Workspace
 from tranchery.tasks.calibrate import FitPlan, calibrate
 from tranchery.tasks.ingest import Delivery, Receipt, ingest_file
 from tranchery.tasks.outcome import Outcome
-from tranchery.tasks.prepare import Block, bootstrap_curves, build_markets, validate_quotes
+from tranchery.tasks.prepare import bootstrap_curves, build_markets, validate_quotes
 from tranchery.tasks.publish import leave_artifact, refresh_report
 from tranchery.tasks.schedule import mark_processed, plan_batches, plan_fits
 
@@ -56,7 +57,7 @@ def process(workspace: Workspace, versions: Mapping[date, int], selection: Selec
         named = calibrate.with_options(
             task_run_name=f"{model} {market.index_name} {market.as_of}".replace("{", "(").replace("}", ")")
         )
-        outcome.fits += named(workspace, market, model, FitPlan(run_id))
+        outcome.fits += named(workspace, market, model, FitPlan(run_id=run_id))
         progress.show(done)
     return finish(workspace, versions, selection, outcome)
 

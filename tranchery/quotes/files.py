@@ -27,6 +27,9 @@ class QuoteFile:
     documents: tuple[Document, ...]
 
     @property
+    def tables(self) -> list[Table]:
+        return [table for document in self.documents for table in document.tables]
+
+    @property
     def indices(self) -> set[str]:
-        tables = (table for document in self.documents for table in document.tables if "index" in table.columns)
-        return {name for table in tables for name in table.columns["index"].texts}
+        return {name for table in self.tables for name in table.indices}

@@ -4,6 +4,9 @@ from datetime import date
 from enum import StrEnum
 from typing import NamedTuple
 
+# Alerts that one stage raises and another closes.
+LATE, BLOCKED = "late_data", "blocked_date"
+
 
 class Severity(StrEnum):
     #: Keeps the quote out of the fit.
@@ -40,3 +43,20 @@ class Alert(NamedTuple):
     rule: str
     severity: str
     message: str
+
+
+class RaisedAlert(NamedTuple):
+    """One that was not open before, with what it is about."""
+
+    as_of: date
+    index_name: str | None
+    model: str | None
+    alert: Alert
+
+
+class Block(NamedTuple):
+    """Why an index could not be calibrated on a date. `index_name` is None where its single names have no curves at all."""
+
+    as_of: date
+    index_name: str | None
+    reason: str

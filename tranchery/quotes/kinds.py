@@ -1,5 +1,6 @@
 """The five kinds of input row, which the reader, the checks and the store all speak."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from enum import StrEnum
 
@@ -36,6 +37,14 @@ FORMS = {
     **dict.fromkeys(["bid", "ask"], Form.NUMBER),
 }
 
+# Past the file, two columns go by the names that the database gives them.
+_FIELD_NAMES = {"date": "as_of", "index": "index_name"}
+
+
+def field_names(columns: Iterable[str]) -> list[str]:
+    """What records and the ledger call these columns of a file."""
+    return [_FIELD_NAMES.get(name, name) for name in columns]
+
 
 @dataclass(frozen=True)
 class Kind:
@@ -50,6 +59,11 @@ class Kind:
     @property
     def columns(self) -> tuple[str, ...]:
         return self.required + self.optional
+
+    @property
+    def fields(self) -> dict[str, Form]:
+        """The columns under their `field_names`."""
+        return dict(zip(field_names(self.columns), (FORMS[name] for name in self.columns), strict=True))
 
     def __reduce__(self) -> str:
         """Kinds are compared by identity, which must survive the trip to a Dask worker."""
@@ -96,4 +110,3 @@ MEMBERS = Kind(
 TRANCHE_COUPONS_BP = (100, 300, 500)
 
 KINDS = {kind.name: kind for kind in (CDS, RATES, INDEX, TRANCHES, MEMBERS)}
-DATED_KINDS = (CDS, RATES, INDEX, TRANCHES)

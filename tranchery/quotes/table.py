@@ -27,6 +27,16 @@ class Table:
     def __len__(self) -> int:
         return len(self.lines)
 
+    @property
+    def dates(self) -> list[date]:
+        """Those that its rows have; none for members."""
+        return [date.fromisoformat(text) for text in self.columns["date"].texts] if "date" in self.columns else []
+
+    @property
+    def indices(self) -> list[str]:
+        """Those that its rows name; none for rates and single names."""
+        return self.columns["index"].texts if "index" in self.columns else []
+
     def take(self, rows: NDArray) -> "Table":
         columns = {name: cells.take(rows) for name, cells in self.columns.items()}
         return replace(self, lines=self.lines[rows], columns=columns, faults=self.faults.take(rows))
@@ -42,7 +52,14 @@ class Table:
 
     def finding(self, row: int | np.integer, severity: str, rule: str, message: str) -> Finding:
         day, index = (self.columns[name][row] if name in self.columns else "" for name in ("date", "index"))
-        about = self.subject(row), message, date.fromisoformat(day) if day else None, index or None
         return Finding(
-            severity, rule, *about, line=int(self.lines[row]), kind=self.kind.name, row_key=self.row_key(row)
+            severity,
+            rule,
+            self.subject(row),
+            message,
+            as_of=date.fromisoformat(day) if day else None,
+            index_name=index or None,
+            line=int(self.lines[row]),
+            kind=self.kind.name,
+            row_key=self.row_key(row),
         )

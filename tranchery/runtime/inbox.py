@@ -13,7 +13,7 @@ from tranchery.feeds.reader import read_file
 from tranchery.flows.daily import ingest_files
 from tranchery.progress import say
 from tranchery.quotes.findings import Alert, Severity
-from tranchery.store import issues
+from tranchery.store import alerts
 from tranchery.store.database import is_transient
 from tranchery.store.files import printable
 from tranchery.store.workspace import Workspace
@@ -89,10 +89,10 @@ class Inbox:
     def _reject(self, workspace: Workspace, path: Path, reason: str) -> None:
         reason = printable(reason)
         with workspace.database.transaction() as connection:
-            raised = issues.add_alert(connection, date.today(), Alert("rejected_file", Severity.ERROR, reason))
+            raised = alerts.add_alert(connection, date.today(), Alert("rejected_file", Severity.ERROR, reason))
         moved = self._move(path, REJECTED)
         moved.with_name(f"{moved.name}.reason.txt").write_text(f"{reason}\n")
-        events.alerts_raised(date.today(), None, None, raised)
+        events.alerts_raised(raised)
         say(f"Set aside {reason}")
 
     def _move(self, path: Path, shelf: str) -> Path:

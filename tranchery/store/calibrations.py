@@ -38,7 +38,7 @@ class CalibrationRecord(NamedTuple):
 _SELECT = f"SELECT {', '.join(CalibrationRecord._fields)} FROM ledger.calibrations"
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class NewCalibration:
     """`offered` is the earlier fit that it could start from, whether or not it did."""
 
@@ -134,7 +134,7 @@ def with_member_parameters(connection: Connection, record: CalibrationRecord, fi
     return WarmStart((*fit.parameters, *by_member), fit.rmse)
 
 
-def save(connection: Connection, market: MarketRecord, new: NewCalibration) -> int:
+def save(connection: Connection, market: MarketRecord, new: NewCalibration) -> CalibrationRecord:
     """Replace the current fit, in the caller's one transaction."""
     fit, at = new.fit, now(connection)
     scope = {"as_of": market.as_of, "index_name": market.index_name, "model": new.model}
@@ -171,7 +171,7 @@ def save(connection: Connection, market: MarketRecord, new: NewCalibration) -> i
             copy_rows(
                 connection, f"ledger.{table}", ["calibration_id", *columns.split()], [(key, *row) for row in rows]
             )
-    return key
+    return CalibrationRecord(*run(connection, f"{_SELECT} WHERE calibration_id = :key", key=key).one())
 
 
 def _details(new: NewCalibration) -> dict[str, tuple[str, list[tuple]]]:

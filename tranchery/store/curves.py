@@ -2,8 +2,7 @@
 
 import json
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
-from datetime import date, timedelta
+from datetime import date
 from typing import Any
 
 import numpy as np
@@ -11,31 +10,11 @@ from sqlalchemy import Connection
 
 from tranchery.market.curves import DiscountCurve
 from tranchery.numerics.arrays import FloatArray
+from tranchery.quotes.built import CurveSet, DiscountPoint, Pillar
 from tranchery.store.database import copy_rows, insert, lock, now, run
 from tranchery.store.provenance import code_version, digest
 
-_POINT_COLUMNS = {
-    "discount": ("maturity", "discount_factor"),
-    "hazard": (
-        *("name", "seniority", "doc_clause", "tenor", "maturity", "quote_id", "recovery", "spread_bp"),
-        *("hazard_rate", "survival_probability", "repricing_error_bp", "status"),
-    ),
-}
-
-
-@dataclass(frozen=True, eq=False)
-class CurveSet:
-    kind: str
-    currency: str
-    quote_ids: list[int]
-    points: Sequence[Sequence[Any]]
-
-
-def discount_points(as_of: date, curve: DiscountCurve) -> list[tuple[date, float]]:
-    return [
-        (as_of + timedelta(days=round(365 * t)), f)
-        for t, f in zip(curve.times.tolist(), curve.factors.tolist(), strict=True)
-    ]
+_POINT_COLUMNS = {"discount": DiscountPoint._fields, "hazard": Pillar._fields}
 
 
 def replace_curves(connection: Connection, as_of: date, sets: Collection[CurveSet], settings: dict[str, Any]) -> int:

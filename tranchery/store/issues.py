@@ -1,16 +1,14 @@
-"""Data issues and alerts. Each stage states what holds now; whatever it no longer states is superseded."""
+"""Data issues. Each stage states what holds now; whatever it no longer states is superseded."""
 
 from collections.abc import Collection, Iterable, Sequence
 from datetime import date, datetime
 
 from sqlalchemy import Connection, Row
 
-from tranchery.quotes.findings import Alert, Finding, Severity
+from tranchery.quotes.findings import Finding, Severity
 from tranchery.quotes.table import Table
 from tranchery.store import decisions
 from tranchery.store.database import copy_rows, lock, now, run
-
-LATE = "late_data"
 
 _FIELDS = ", ".join(Finding._fields)
 
@@ -81,53 +79,11 @@ def open_findings(connection: Connection, first: date, last: date) -> list[Findi
     return [Finding(*row) for row in rows]
 
 
-def replace_alerts(
-    connection: Connection,
-    as_of: date,
-    index: str | None,
-    model: str | None,
-    alerts: Iterable[Alert],
-    rule: str | None = None,
-) -> list[Alert]:
-    """The alerts of one fit or, with no model, those under one rule. Returns the ones that are new."""
-    lock(connection, "alerts", as_of, index, model)
-    rows = run(
-        connection,
-        """SELECT alert_id, rule, severity, message FROM ledger.alerts
-        WHERE as_of = :as_of AND index_name IS NOT DISTINCT FROM :index AND model IS NOT DISTINCT FROM :model
-            AND superseded_at IS NULL""",
-        as_of=as_of,
-        index=index,
-        model=model,
-    )
-    current = {Alert(*row[1:]): row[0] for row in rows if rule in (None, row.rule)}
-    wanted = list(alerts)
-    raised = [alert for alert in wanted if alert not in current]
-    if gone := [key for alert, key in current.items() if alert not in wanted]:
-        _close(connection, "alerts", "alert_id", gone, now(connection))
-    if raised:
-        columns, at = ["as_of", "index_name", "model", "recorded_at", *Alert._fields], now(connection)
-        copy_rows(connection, "ledger.alerts", columns, [(as_of, index, model, at, *alert) for alert in raised])
-    return raised
-
-
-def add_alert(connection: Connection, as_of: date, alert: Alert) -> list[Alert]:
-    """One about no index, beside any others under its rule. Returns it if it is new."""
-    select = "SELECT rule, severity, message FROM risk.alerts WHERE as_of = :as_of AND rule = :rule"
-    others = [Alert(*row) for row in run(connection, select, as_of=as_of, rule=alert.rule)]
-    return replace_alerts(connection, as_of, None, None, [*others, alert], alert.rule)
-
-
-def alerted(connection: Connection, dates: Sequence[date], rule: str) -> list[tuple[date, str | None]]:
-    """The dates and indices with an open alert under this rule."""
-    select = "SELECT as_of, index_name FROM risk.alerts WHERE as_of = ANY (:dates) AND rule = :rule"
-    return [(day, index) for day, index in run(connection, select, dates=list(dates), rule=rule)]
-
-
-def close_late_alerts(connection: Connection, arrived: Collection[tuple[date, str]]) -> None:
-    for day, index in alerted(connection, [day for day, _ in arrived], LATE) if arrived else ():
-        if (day, index) in arrived:
-            replace_alerts(connection, day, index, None, [], LATE)
+def quotes_in_error(connection: Connection, first: date, last: date) -> list[int]:
+    """Those that the market checks keep out of use."""
+    select = """SELECT quote_id FROM ledger.data_issues WHERE stage = 'quotes' AND severity = 'error'
+        AND superseded_at IS NULL AND as_of BETWEEN :first AND :last"""
+    return list(run(connection, select, first=first, last=last).scalars())
 
 
 def summary(connection: Connection, dates: Sequence[date], rows: int) -> tuple[dict[str, int], list[Row]]:

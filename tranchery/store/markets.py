@@ -1,29 +1,18 @@
 """Stored markets: what the models are given for one index on one date."""
 
 import json
-from dataclasses import dataclass
 from datetime import date
 from typing import Any, NamedTuple
 
 from sqlalchemy import Connection
 
 from tranchery.market.index_market import IndexMarket
+from tranchery.quotes.built import BuiltMarket
 from tranchery.store.database import insert, lock, now, run
 from tranchery.store.provenance import digest
 from tranchery.store.snapshots import from_snapshot, to_snapshot
 
 _CURRENT = "as_of = :as_of AND index_name = :index AND superseded_at IS NULL"
-
-
-@dataclass(frozen=True, eq=False)
-class BuiltMarket:
-    """`warnings` are the rules of the open findings on its data, one for each finding."""
-
-    market: IndexMarket
-    currency: str
-    quote_ids: list[int]
-    member_ids: list[int]
-    warnings: list[str]
 
 
 class MarketRecord(NamedTuple):

@@ -7,12 +7,11 @@ from datetime import date, datetime
 import numpy as np
 from sqlalchemy import Connection
 
-from tranchery.quotes.kinds import MEMBERS, Kind
+from tranchery.quotes.kinds import MEMBERS, Kind, field_names
 from tranchery.quotes.table import Table
 from tranchery.store import days, readiness
 from tranchery.store.database import copying, lock, run
 
-_RENAMED = {"date": "as_of", "index": "index_name"}
 _ROWS_AT_ONCE = 50_000
 # Curves are carried forward for days, never for this long.
 _CARRIED_AT_MOST = 60
@@ -24,10 +23,6 @@ class Change:
 
     added: int = 0
     revised: int = 0
-
-
-def stored_columns(names: Sequence[str]) -> list[str]:
-    return [_RENAMED.get(name, name) for name in names]
 
 
 def lock_inputs(connection: Connection) -> None:
@@ -45,8 +40,7 @@ def add_quotes(
     if not len(table):
         return Change()
     kind, target = table.kind, f"ledger.{table.kind.name}_quotes"
-    dates = [] if kind is MEMBERS else [date.fromisoformat(text) for text in table.columns["date"].texts]
-    if dates and not days.any_known(connection, dates, target):
+    if (dates := table.dates) and not days.any_known(connection, dates, target):
         _copy(connection, target, table, file_id, at)
         days.mark_changed(connection, dates)
         return Change(len(table))
@@ -59,8 +53,8 @@ def add_quotes(
 
 
 def _merge(connection: Connection, kind: Kind, at: datetime, yielding_to: list[int]) -> Change:
-    target, columns = f"ledger.{kind.name}_quotes", stored_columns(kind.columns)
-    same_key = " AND ".join(f"q.{name} = s.{name}" for name in stored_columns(kind.key))
+    target, columns = f"ledger.{kind.name}_quotes", field_names(kind.columns)
+    same_key = " AND ".join(f"q.{name} = s.{name}" for name in field_names(kind.key))
     old, new = (f"({', '.join(f'{row}.{name}' for name in columns)})" for row in "qs")
     # A default changes the pool from its date on; any other change to a member, on every date.
     since = """CASE WHEN (q.weight, q.sector) IS NOT DISTINCT FROM (s.weight, s.sector)
@@ -98,7 +92,7 @@ def _merge(connection: Connection, kind: Kind, at: datetime, yielding_to: list[i
 
 def _copy(connection: Connection, target: str, table: Table, file_id: int, at: datetime) -> None:
     kind = table.kind
-    columns = ", ".join(["file_id", "recorded_at", "line", *stored_columns(kind.columns)])
+    columns = ", ".join(["file_id", "recorded_at", "line", *field_names(kind.columns)])
     encoded = [
         (np.array([_escaped(text, name in kind.key) for text in cells.texts], dtype=object), cells.codes)
         for name, cells in ((name, table.columns[name]) for name in kind.columns)

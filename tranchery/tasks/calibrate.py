@@ -1,18 +1,23 @@
 """Calibrate one model to one stored market, from the latest earlier fit."""
 
 import time
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from datetime import date
+from functools import cached_property
 from typing import NamedTuple
 from uuid import UUID
 
 from sqlalchemy import Connection
 
-from tranchery.assembly.fitting import run_model
-from tranchery.models.fit import Status
+from tranchery.assembly.fitting import ModelRun, run_model
+from tranchery.market.index_market import IndexMarket
+from tranchery.models.fit import Status, WarmStart
 from tranchery.models.protocol import Model
+from tranchery.process_tuning import reuse_freed_memory, use_one_thread
+from tranchery.quotes.findings import Alert
 from tranchery.settings import Settings
-from tranchery.store import calibrations, curves, issues, markets
+from tranchery.store import alerts, calibrations, curves, markets
 from tranchery.store.calibrations import CalibrationRecord, NewCalibration
 from tranchery.store.markets import MarketRecord
 from tranchery.store.provenance import code_version, digest
@@ -26,7 +31,7 @@ from tranchery.validation.alerts import fit_alerts
 _NOT_INPUTS = {"time_limit_seconds"}
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class FitPlan:
     """`refresh` redoes fits whose starting point has been replaced. No fit dated before `since` is a starting point."""
 
@@ -49,7 +54,7 @@ class FitOutcome(NamedTuple):
 
     @classmethod
     def of(cls, record: CalibrationRecord, is_new: bool) -> "FitOutcome":
-        return cls._make((*(getattr(record, name) for name in cls._fields[:-1]), is_new))
+        return cls(**{name: getattr(record, name) for name in cls._fields[:-1]}, is_new=is_new)
 
 
 @dataclass(frozen=True)
@@ -58,6 +63,47 @@ class _History:
 
     spreads: curves.SpreadHistory = field(default_factory=curves.SpreadHistory)
     fits: calibrations.FitHistory = field(default_factory=calibrations.FitHistory)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class _Job:
+    """One fit, by the ids of its inputs: enough to tell whether the `existing` one will do, before any is loaded."""
+
+    market: MarketRecord
+    model: Model
+    plan: FitPlan
+    existing: CalibrationRecord | None
+    earlier: list[CalibrationRecord]
+    curve_sets: list[tuple[date, int]]
+
+    @property
+    def offered(self) -> CalibrationRecord | None:
+        return self.earlier[-1] if self.earlier else None
+
+    @cached_property
+    def input_hash(self) -> str:
+        settings = self.model.model_dump(exclude=_NOT_INPUTS)
+        return digest(self.market.market_id, self.market.input_hash, self.curve_sets, settings, code_version())
+
+    def is_done_by(self, existing: CalibrationRecord) -> bool:
+        """A failure is tried again, since its cause may have been the machine's."""
+        plan = self.plan
+        if existing.input_hash != self.input_hash:
+            return False
+        if plan.run_id and existing.run_id == plan.run_id:
+            return True
+        same_start = existing.offered_start_id == (self.offered.calibration_id if self.offered else None)
+        complete = existing.status != Status.FAILED and (existing.name_deltas or not plan.name_deltas)
+        return complete and not plan.force and (same_start or not plan.refresh)
+
+
+@dataclass(frozen=True, eq=False)
+class _Inputs:
+    """`recent` are the earlier fits that alerts compare with."""
+
+    market: IndexMarket
+    start: WarmStart | None
+    recent: list[WarmStart]
 
 
 @database_task
@@ -79,52 +125,28 @@ def _calibrate(
     workspace: Workspace, record: MarketRecord, model: Model, plan: FitPlan, history: _History
 ) -> list[FitOutcome]:
     """The current fit afterwards; none if the market was replaced meanwhile, which leaves its date pending."""
-    database, settings = workspace.database, workspace.settings
-    key = record.as_of, record.index_name, model.name
-    with database.snapshot() as connection:
-        existing = calibrations.current(connection, *key)
-        earlier = _earlier_fits(connection, record, model.name, settings, plan.since)
-        offered = earlier[-1] if earlier else None
-        sets = (
-            curves.history_sets(connection, record.as_of, record.currency, model.history_days)
-            if model.history_days
-            else []
-        )
-        input_hash = digest(
-            record.market_id, record.input_hash, sets, model.model_dump(exclude=_NOT_INPUTS), code_version()
-        )
-        if existing and _is_current(existing, input_hash, offered, plan):
-            return [FitOutcome.of(existing, existing.run_id == plan.run_id)]
-        market = markets.load_market(connection, record.market_id)
-        if sets and market.cds_tenors:
-            market = replace(market, spread_history=history.spreads.load(connection, sets, market.pool.names))
-        recent = history.fits.load(connection, earlier)
-        start = calibrations.with_member_parameters(connection, offered, recent[-1]) if offered else None
-    began = time.perf_counter()
-    fit, deltas, seconds = run_model(model, market, start, plan.name_deltas, time.perf_counter)
-    timing = seconds, time.perf_counter() - began - seconds
-    marks = [f"data warnings: {', '.join(dict.fromkeys(record.warnings))}"] if record.warnings else []
-    message, used = "; ".join([*fit.notes, *marks]), model.model_dump(mode="json")
-    new = NewCalibration(
-        model.name, used, input_hash, fit, message, *timing, deltas, plan.name_deltas, offered, plan.run_id
+    with workspace.database.snapshot() as connection:
+        job = _find_job(connection, record, model, plan, workspace.settings)
+        if job.existing and job.is_done_by(job.existing):
+            return [FitOutcome.of(job.existing, is_new=job.existing.run_id == plan.run_id)]
+        inputs = _load_inputs(connection, job, history)
+    use_one_thread()
+    reuse_freed_memory()
+    run = run_model(model, inputs.market, inputs.start, name_deltas=plan.name_deltas, clock=time.perf_counter)
+    found = fit_alerts(run.fit, inputs.recent, workspace.settings.alerts, model.bookkeeping)
+    return _save(workspace, job, _to_store(job, run), found)
+
+
+def _find_job(connection: Connection, market: MarketRecord, model: Model, plan: FitPlan, settings: Settings) -> _Job:
+    days = model.history_days
+    return _Job(
+        market=market,
+        model=model,
+        plan=plan,
+        existing=calibrations.current(connection, market.as_of, market.index_name, model.name),
+        earlier=_earlier_fits(connection, market, model.name, settings, plan.since),
+        curve_sets=curves.history_sets(connection, market.as_of, market.currency, days) if days else [],
     )
-    with database.transaction() as connection:
-        markets.lock_index(connection, record.as_of, record.index_name)
-        if not markets.is_current(connection, record.market_id):
-            return []
-        rival = calibrations.current(connection, *key)
-        if (
-            rival
-            and rival.input_hash == input_hash
-            and (rival != existing or (fit.status is Status.FAILED and rival.message == message))
-        ):
-            return [FitOutcome.of(rival, False)]
-        calibrations.save(connection, record, new)
-        raised = issues.replace_alerts(connection, *key, fit_alerts(fit, recent, settings.alerts, model.bookkeeping))
-    events.alerts_raised(*key, raised)
-    return [
-        FitOutcome(*key, fit.status.value, fit.rmse, offered.as_of if offered and fit.warm else None, message, True)
-    ]
 
 
 def _earlier_fits(
@@ -139,12 +161,45 @@ def _earlier_fits(
     return []
 
 
-def _is_current(existing: CalibrationRecord, input_hash: str, offered: CalibrationRecord | None, plan: FitPlan) -> bool:
-    """A failure is tried again, since its cause may have been the machine's."""
-    if existing.input_hash != input_hash:
-        return False
-    if plan.run_id and existing.run_id == plan.run_id:
-        return True
-    same_start = existing.offered_start_id == (offered.calibration_id if offered else None)
-    complete = existing.status != Status.FAILED and (existing.name_deltas or not plan.name_deltas)
-    return complete and not plan.force and (same_start or not plan.refresh)
+def _load_inputs(connection: Connection, job: _Job, history: _History) -> _Inputs:
+    market = markets.load_market(connection, job.market.market_id)
+    if job.curve_sets and market.cds_tenors:
+        market = replace(market, spread_history=history.spreads.load(connection, job.curve_sets, market.pool.names))
+    recent = history.fits.load(connection, job.earlier)
+    start = calibrations.with_member_parameters(connection, job.offered, recent[-1]) if job.offered else None
+    return _Inputs(market, start, recent)
+
+
+def _to_store(job: _Job, run: ModelRun) -> NewCalibration:
+    marks = [f"data warnings: {', '.join(dict.fromkeys(job.market.warnings))}"] if job.market.warnings else []
+    return NewCalibration(
+        model=job.model.name,
+        settings=job.model.model_dump(mode="json"),
+        input_hash=job.input_hash,
+        fit=run.fit,
+        message="; ".join([*run.fit.notes, *marks]),
+        seconds=run.seconds,
+        delta_seconds=run.delta_seconds,
+        deltas=run.deltas,
+        name_deltas=job.plan.name_deltas,
+        offered=job.offered,
+        run_id=job.plan.run_id,
+    )
+
+
+def _save(workspace: Workspace, job: _Job, new: NewCalibration, found: Iterable[Alert]) -> list[FitOutcome]:
+    """Unless another run has stored this fit meanwhile, or it has failed just as it did before."""
+    as_of, index = job.market.as_of, job.market.index_name
+    with workspace.database.transaction() as connection:
+        markets.lock_index(connection, as_of, index)
+        if not markets.is_current(connection, job.market.market_id):
+            return []
+        rival = calibrations.current(connection, as_of, index, new.model)
+        if rival and rival.input_hash == new.input_hash:
+            same_failure = new.fit.status is Status.FAILED and rival.message == new.message
+            if rival != job.existing or same_failure:
+                return [FitOutcome.of(rival, is_new=False)]
+        stored = calibrations.save(connection, job.market, new)
+        raised = alerts.replace_alerts(connection, found, as_of=as_of, index=index, model=new.model)
+    events.alerts_raised(raised)
+    return [FitOutcome.of(stored, is_new=True)]

@@ -5,7 +5,7 @@ from datetime import date
 
 from prefect.events import emit_event
 
-from tranchery.quotes.findings import Alert
+from tranchery.quotes.findings import RaisedAlert
 from tranchery.store.provenance import digest
 from tranchery.store.workspace import Workspace
 
@@ -30,8 +30,8 @@ def date_ready(workspace: Workspace, day: date) -> None:
     emit_event(DATE_READY, {"prefect.resource.id": f"tranchery.date.{day}", **labels})
 
 
-def alerts_raised(day: date, index: str | None, model: str | None, alerts: Iterable[Alert]) -> None:
-    for alert in alerts:
+def alerts_raised(raised: Iterable[RaisedAlert]) -> None:
+    for day, index, model, alert in raised:
         labels = {"as_of": str(day), "index": index or "", "model": model or "", "severity": str(alert.severity)}
         resource = {"prefect.resource.id": f"tranchery.index.{index or 'all'}", **labels}
         emit_event(f"{ALERT}.{alert.rule}", resource, payload={"message": alert.message})

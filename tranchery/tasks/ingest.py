@@ -1,6 +1,6 @@
 """Store one file and the rows of it that pass the row checks."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 
@@ -15,6 +15,7 @@ from tranchery.store.database import now
 from tranchery.store.workspace import Workspace
 from tranchery.tasks import events
 from tranchery.tasks.retrying import database_task
+from tranchery.validation.members import check_member_lists
 from tranchery.validation.rows import screen_rows
 
 
@@ -29,13 +30,8 @@ class Delivery:
     @property
     def listed_indices(self) -> set[str]:
         """Those with a real members file here."""
-        tables = (table for file in self.files for document in file.documents for table in document.tables)
-        return {
-            name
-            for table in tables
-            if table.kind is MEMBERS and not table.implied
-            for name in table.columns["index"].texts
-        }
+        tables = (table for file in self.files for table in file.tables)
+        return {name for table in tables if table.kind is MEMBERS and not table.implied for name in table.indices}
 
 
 @dataclass
@@ -80,7 +76,7 @@ def ingest_file(workspace: Workspace, delivery: Delivery, position: int) -> Rece
             for table, _ in results:
                 if table.implied and _has_members(connection, delivery, table):
                     continue
-                findings += _omitted_members(connection, table)
+                findings += _check_members(connection, table)
                 change = revisions.add_quotes(connection, table, file_id, at, later)
                 issues.close_corrected(connection, table, file_id, at)
                 receipt.usable += len(table)
@@ -99,30 +95,17 @@ def ingest_file(workspace: Workspace, delivery: Delivery, position: int) -> Rece
 
 
 def _has_members(connection: Connection, delivery: Delivery, table: Table) -> bool:
-    return any(
-        index in delivery.listed_indices or readiness.member_names(connection, index)
-        for index in table.columns["index"].texts
-    )
+    return any(index in delivery.listed_indices or readiness.member_names(connection, index) for index in table.indices)
+
+
+def _check_members(connection: Connection, table: Table) -> Iterable[Finding]:
+    if table.kind is not MEMBERS:
+        return []
+    return check_member_lists(table, {index: readiness.member_names(connection, index) for index in table.indices})
 
 
 def _dates_of(connection: Connection, table: Table) -> set[date]:
     if table.kind is not MEMBERS:
-        return {date.fromisoformat(text) for text in table.columns["date"].texts}
-    quoted = set().union(*(readiness.dates_quoted(connection, index) for index in table.columns["index"].texts))
+        return set(table.dates)
+    quoted = set().union(*(readiness.dates_quoted(connection, index) for index in table.indices))
     return quoted & days.versions(connection, pending=True).keys()
-
-
-def _omitted_members(connection: Connection, table: Table) -> Iterator[Finding]:
-    """A short members file is an update. One that looks like a whole list, yet lacks names, may mean to drop them."""
-    for index in table.columns["index"].texts if table.kind is MEMBERS else ():
-        stored = readiness.member_names(connection, index)
-        given = set(table.columns["name"].take(table.columns["index"].where(index.__eq__)).texts)
-        if 2 * len(given) > len(stored) > 0:
-            message = "this stored member is not in the file, and stays until it is withdrawn"
-            for name in sorted(stored - given):
-                about = f"{index} {name}", message, None, index
-                yield Finding(Severity.WARNING, "member_omitted", *about, kind=MEMBERS.name, row_key=f"{index}\t{name}")
-        elif table.implied:
-            yield Finding(
-                Severity.INFO, "members_implied", index, f"its {len(given)} names are taken as the members of {index}"
-            )

@@ -8,10 +8,9 @@ from pathlib import Path
 
 from tranchery.models.fit import Status
 from tranchery.phrases import counted
-from tranchery.quotes.findings import Severity
+from tranchery.quotes.findings import Block, Severity
 from tranchery.tasks.calibrate import FitOutcome
 from tranchery.tasks.ingest import Receipt
-from tranchery.tasks.prepare import Block
 
 _LISTED = 10
 
@@ -35,7 +34,7 @@ class Outcome:
 
     def summary(self) -> Iterator[str]:
         problems = [receipt.complaint() for receipt in self.receipts if not receipt.usable]
-        problems += [f"Blocked: {b.as_of} {b.index or 'single names'}: {b.reason}" for b in self.blocks]
+        problems += [f"Blocked: {b.as_of} {b.index_name or 'single names'}: {b.reason}" for b in self.blocks]
         problems += [
             f"Failed: {f.as_of} {f.index_name} {f.model}: {f.message}" for f in self.fits if f.status == Status.FAILED
         ]

@@ -1,22 +1,16 @@
 """Decide what is due: dates to process, dates that have become complete, and data that is late."""
 
 from collections.abc import Mapping, Sequence
-from datetime import date, datetime, timedelta
+from datetime import date, datetime
 from uuid import UUID
-from zoneinfo import ZoneInfo
 
-from tranchery.market.calendars import is_business_day
-from tranchery.quotes.findings import Alert, Severity
-from tranchery.settings import ScheduleSettings, Settings
-from tranchery.store import calibrations, days, issues, markets, readiness
+from tranchery.store import alerts, calibrations, days, markets, readiness
 from tranchery.store.database import is_transient
 from tranchery.store.markets import MarketRecord
 from tranchery.store.workspace import Workspace
 from tranchery.tasks import events
 from tranchery.tasks.retrying import database_task
-
-# An index unquoted for this long, while others go on, is taken to have been given up.
-_DORMANT = timedelta(days=30)
+from tranchery.validation import arrivals
 
 
 @database_task
@@ -68,7 +62,7 @@ def count_stored_by(workspace: Workspace, run_id: UUID | None) -> int | None:
 @database_task
 def missing_inputs(workspace: Workspace, day: date) -> dict[str, list[str]]:
     with workspace.database.snapshot() as connection:
-        return readiness.missing_inputs(connection, day, workspace.settings)
+        return arrivals.missing_inputs(readiness.arrivals(connection, day), workspace.settings)
 
 
 @database_task
@@ -83,7 +77,7 @@ def announce_ready(workspace: Workspace) -> list[date]:
         ready = [
             day
             for day, changes in days.unannounced(connection).items()
-            if not all(readiness.missing_inputs(connection, day, workspace.settings).values())
+            if not all(arrivals.missing_inputs(readiness.arrivals(connection, day), workspace.settings).values())
             and days.claim_announcement(connection, day, changes)
         ]
     for day in ready:
@@ -91,43 +85,16 @@ def announce_ready(workspace: Workspace) -> list[date]:
     return ready
 
 
-def due_date(schedule: ScheduleSettings, moment: datetime) -> date | None:
-    """The latest trading date whose data should be in by now; none on a weekend or holiday."""
-
-    def trades(day: date) -> bool:
-        return is_business_day(schedule.calendar, day) and day not in schedule.holidays
-
-    local = moment.astimezone(ZoneInfo(schedule.timezone))
-    if not trades(local.date()):
-        return None
-    day = local.date() - timedelta(days=local.time() < schedule.data_due)
-    while not trades(day):
-        day -= timedelta(days=1)
-    return day
-
-
-def _expected_indices(settings: Settings, last_quoted: Mapping[str, date]) -> list[str]:
-    active = {index for index, last in last_quoted.items() if last > max(last_quoted.values()) - _DORMANT}
-    upcoming = {index for index, terms in settings.indices.items() if terms.follows and index not in last_quoted}
-    return sorted(
-        index for index in (active | settings.indices.keys()) - upcoming if not settings.is_over(index, last_quoted)
-    )
-
-
 @database_task
 def check_lateness(workspace: Workspace, moment: datetime) -> list[str]:
     """Raise an alert for each expected index whose inputs for the due date are incomplete. Returns those indices."""
     settings = workspace.settings
-    if (day := due_date(settings.schedule, moment)) is None:
+    if (day := arrivals.due_date(settings.schedule, moment)) is None:
         return []
-    due = f"due at {settings.schedule.data_due:%H:%M} {settings.schedule.timezone}"
     with workspace.database.transaction() as connection:
-        missing, raised = readiness.missing_inputs(connection, day, settings), {}
-        for index in _expected_indices(settings, readiness.last_tranche_dates(connection, day)):
-            # Members belong to no date, so they cannot be late for one.
-            if lacking := [what for what in missing.get(index, ["quotes"]) if what != "members"]:
-                alert = Alert(issues.LATE, Severity.ERROR, f"no {' or '.join(lacking)} for {day}, {due}")
-                raised[index] = issues.replace_alerts(connection, day, index, None, [alert], issues.LATE)
-    for index, alerts in raised.items():
-        events.alerts_raised(day, index, None, alerts)
-    return list(raised)
+        arrived, last_quoted = readiness.arrivals(connection, day), readiness.last_tranche_dates(connection, day)
+        late, raised = arrivals.late_alerts(day, arrived, last_quoted, settings), []
+        for index, alert in late.items():
+            raised += alerts.replace_alerts(connection, [alert], as_of=day, index=index, rule=alert.rule)
+    events.alerts_raised(raised)
+    return list(late)

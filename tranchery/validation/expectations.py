@@ -4,7 +4,6 @@ import logging
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import pandas as pd
 
@@ -21,12 +20,14 @@ class Rule:
 
     name: str
     expectation: str
-    arguments: Mapping[str, Any]
+    arguments: Mapping[str, object]
     explain: Callable[[int], str]
     severity: str = "error"
 
 
-def between(name: str, column: str, explain: Callable[[int], str], severity: str = "error", /, **limits: Any) -> Rule:
+def between(
+    name: str, column: str, explain: Callable[[int], str], severity: str = "error", /, **limits: object
+) -> Rule:
     return Rule(name, "ExpectColumnValuesToBeBetween", {"column": column, **limits}, explain, severity)
 
 

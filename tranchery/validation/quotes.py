@@ -1,6 +1,6 @@
-"""Market checks on stored quotes. Unlike a quarantined row, a quote flagged here can be accepted."""
+"""Market checks on quotes that passed the row checks. Unlike a quarantined row, a quote flagged here can be accepted."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from datetime import date
 
 import numpy as np
@@ -9,14 +9,16 @@ import pandas as pd
 from tranchery.market.dates import tenor_years
 from tranchery.numerics.arrays import FloatArray
 from tranchery.quotes.findings import Finding
+from tranchery.quotes.frames import DatedQuotes, QuoteFrame
+from tranchery.quotes.kinds import CDS, INDEX, RATES, TRANCHES
+from tranchery.quotes.records import DatedQuote, IndexQuote
 from tranchery.quotes.table import Table
 from tranchery.settings import Checks
-from tranchery.store.quotes import Records, quote_finding
 from tranchery.validation import history
 from tranchery.validation.expectations import Rule, at_most, between, failures
 from tranchery.validation.tranches import tranche_measures
 
-_CURVES = {"cds": ["name", "currency", "seniority", "doc_clause"], "index": ["index_name"]}
+_CURVES = {CDS: ["name", "currency", "seniority", "doc_clause"], INDEX: ["index_name"]}
 
 
 def lookback_days(checks: Checks) -> int:
@@ -24,14 +26,13 @@ def lookback_days(checks: Checks) -> int:
     return history.lookback_days(int(checks.stale_spread.threshold))
 
 
-def check_quotes(
-    quotes: Mapping[str, pd.DataFrame], dates: Sequence[date], checks: Checks, today: date
-) -> list[Finding]:
-    """Findings on `dates`. `quotes` are by kind, and include the lookback."""
+def check_quotes(quotes: DatedQuotes, dates: Sequence[date], checks: Checks, today: date) -> list[Finding]:
+    """Findings on `dates`. `quotes` include the lookback."""
+    sources: list[QuoteFrame[DatedQuote]] = [quotes.cds, quotes.rates, quotes.index, quotes.tranches]
     measured = [
-        _measure(kind, quotes, checks).assign(kind=kind, row=np.arange(len(quotes[kind])))
-        for kind in quotes
-        if len(quotes[kind])
+        _measure(source, quotes.index, checks).assign(source=number, row=np.arange(len(source)))
+        for number, source in enumerate(sources)
+        if len(source)
     ]
     if not measured:
         return []
@@ -44,11 +45,11 @@ def check_quotes(
     excluded = {row for rule, row in failed if rule.severity == "error" and not rule.name.endswith("_date")}
     failed = [(rule, row) for rule, row in failed if row not in excluded or not rule.name.endswith("_jump")]
     findings = []
-    for kind, stored in quotes.items():
-        own = [(rule, row) for rule, row in failed if columns["kind"][row] == kind]
-        records = Records(stored.iloc[[columns["row"][row] for _, row in own]]).at()
+    for number, source in enumerate(sources):
+        own = [(rule, row) for rule, row in failed if columns["source"][row] == number]
+        records = source.take([columns["row"][row] for _, row in own]).records()
         for (rule, row), quote in zip(own, records, strict=True):
-            findings.append(quote_finding(kind, quote, rule.severity, rule.name, rule.explain(row)))
+            findings.append(quote.finding(rule.severity, rule.name, rule.explain(row)))
     return findings
 
 
@@ -82,15 +83,15 @@ def _years(frame: pd.DataFrame) -> FloatArray:
     return np.where(np.isnan(stated), years, stated)
 
 
-def _measure(kind: str, quotes: Mapping[str, pd.DataFrame], checks: Checks) -> pd.DataFrame:
-    frame = quotes[kind]
-    if kind == "rates":
+def _measure(quotes: QuoteFrame[DatedQuote], index: QuoteFrame[IndexQuote], checks: Checks) -> pd.DataFrame:
+    kind, frame = quotes.record_type.kind, quotes.columns
+    if kind is RATES:
         measures = pd.DataFrame(
             {"rate_outlier": history.rate_outliers(frame, _years(frame)), "figure": frame["rate_pct"]}
         )
-    elif kind == "tranches":
+    elif kind is TRANCHES:
         tolerance = min(checks.tranche_order.threshold, checks.upfront_sign.threshold)
-        measures = tranche_measures(frame.assign(years=_years(frame)), quotes["index"], tolerance)
+        measures = tranche_measures(frame.assign(years=_years(frame)), index.columns, tolerance)
         measures = measures.rename(columns={"spread_bp": "figure"})
     else:
         measures = history.spread_measures(

@@ -2,12 +2,12 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from decimal import Decimal
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from tranchery.feeds.numbers import parse_number
 from tranchery.market.dates import split_tenor, tenor_years
 from tranchery.quotes.cells import Cells
 from tranchery.quotes.findings import Finding, Severity
@@ -68,12 +68,17 @@ def _settle_recoveries(table: Table, checks: Checks) -> tuple[Table, list[Findin
         recoveries = Cells.constant("", len(table))
         note = (Severity.WARNING, "recovery_holds_coupons", "recovery", f"{cause}, so the default recovery is used")
     elif values.min() > 1 and values.max() < 100:
-        recoveries = table.columns["recovery"].map(lambda text: parse_number(text, ".", "percent", "fraction") or "")
+        recoveries = table.columns["recovery"].map(_hundredth)
         note = (Severity.INFO, "unit", "recovery", "every recovery is above 1, so they were read as percentages")
     else:
         return table, []
     first_line = int(table.lines[given.argmax()])
     return replace(table, columns=table.columns | {"recovery": recoveries}), [Finding(*note, line=first_line)]
+
+
+def _hundredth(percent: str) -> str:
+    """Exactly, for a figure between 1 and 100."""
+    return percent and f"{Decimal(f'{percent}e-2'):f}".rstrip("0")
 
 
 def _type_rules(table: Table, frame: pd.DataFrame) -> Iterator[Rule]:

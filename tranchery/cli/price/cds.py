@@ -28,15 +28,23 @@ def cds(
     form: FormatOption = Format.TABLE,
 ) -> None:
     """Spread to upfront and back, with accrued and the cash that the protection buyer pays."""
-    from tranchery.assembly.contracts import find_contract
     from tranchery.market.cds import value_cds, value_quoted_cds
+    from tranchery.store.contracts import find_contract
 
     if (spread is not None and upfront is not None) or (name and index):
         raise Refusal("give --spread or --upfront, and --name or --index, but not both of a pair")
     if spread is None and upfront is None and not (name or index):
         raise Refusal("give --spread or --upfront to convert, or --name or --index to price a stored quote")
     with session.workspace().database.snapshot() as connection, refusing():
-        terms = find_contract(connection, as_of, tenor, maturity, name, index, currency and currency.upper())
+        terms = find_contract(
+            connection,
+            as_of,
+            tenor=tenor,
+            maturity=maturity,
+            name=name,
+            index=index,
+            currency=currency and currency.upper(),
+        )
         recovered, running = terms.recovery if recovery is None else recovery, coupon / 1e4
         if upfront is not None:
             value = value_quoted_cds(as_of, terms.maturity, running, recovered, terms.discount, upfront / 100)

@@ -39,9 +39,9 @@ def stored_fits(index: str, as_of: date | None, model: str | None, members: Path
     with workspace.database.snapshot() as connection:
         fits = load_fits(connection, index, as_of, model)
         if members:
-            from tranchery.assembly.bespoke import bespoke_pool
+            from tranchery.cli.price.bespoke import pool_of_file
 
-            pool = bespoke_pool(connection, members, index, fits[0].market.as_of, workspace.settings)
+            pool = pool_of_file(connection, members, index, fits[0].market.as_of, workspace.settings)
             fits = [fit.on_pool(pool) for fit in fits]
     if as_of is None:
         say(f"Using the calibrations of {fits[0].market.as_of}.")

@@ -31,6 +31,7 @@ class Contract:
 def find_contract(
     connection: Connection,
     as_of: date,
+    *,
     tenor: str,
     maturity: date | None,
     name: str | None,

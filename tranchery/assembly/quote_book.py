@@ -1,22 +1,17 @@
 """Quotes by date, and the curves that a date's quotes give."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
-from typing import Any
-
-import pandas as pd
-from sqlalchemy import Connection
 
 from tranchery.assembly.hazards import NameCurve, bootstrap_quotes
 from tranchery.market.curves import DiscountCurve
 from tranchery.market.dates import tenor_years
 from tranchery.market.rate_curves import Forwards, Instrument, RateQuote, bootstrap_discount_curve, choose_quotes
 from tranchery.quotes.findings import Finding, Severity
-from tranchery.quotes.kinds import DATED_KINDS
-from tranchery.settings import Settings
-from tranchery.store.quotes import Records
-from tranchery.store.quotes import load as load_quotes
+from tranchery.quotes.frames import DatedQuotes
+from tranchery.quotes.records import CdsQuote
+from tranchery.settings import Checks, Settings
 
 # A curve that ends before this is too thin to discount a five-year trade without comment.
 _THIN_YEARS = 5
@@ -31,29 +26,17 @@ class Discounting:
     findings: list[Finding]
 
 
+def earliest_carried(day: date, checks: Checks) -> date:
+    """No quote from before this is carried forward to `day`, so a book need hold none."""
+    return day - timedelta(days=2 * checks.carry_days + 2)
+
+
 class QuoteBook:
-    """Usable quotes of a run of dates, by kind. Each quote is a row of `store.quotes.Records`."""
+    """The usable quotes of a run of dates, and of those from which they may be carried."""
 
-    def __init__(self, frames: Mapping[str, pd.DataFrame], settings: Settings) -> None:
-        self.settings = settings
-        self._records = {kind: Records(frame) for kind, frame in frames.items()}
-        self._rows = {
-            kind: {day.date(): rows for day, rows in frame.groupby("as_of").indices.items()}
-            for kind, frame in frames.items()
-        }
+    def __init__(self, quotes: DatedQuotes, settings: Settings) -> None:
+        self.quotes, self.settings = quotes, settings
         self._discounting: dict[tuple[date, str], Discounting] = {}
-
-    @classmethod
-    def load(cls, connection: Connection, first: date, last: date, settings: Settings) -> "QuoteBook":
-        """With the earlier dates from which quotes may be carried."""
-        start = first - timedelta(days=2 * settings.checks.carry_days + 2)
-        return cls(
-            {kind.name: load_quotes(connection, kind, start, last, usable=True) for kind in DATED_KINDS}, settings
-        )
-
-    def on(self, kind: str, day: date) -> list[Any]:
-        rows = self._rows[kind].get(day)
-        return [] if rows is None else self._records[kind].at(rows)
 
     def carry_dates(self, day: date) -> Iterator[date]:
         """The weekdays from which a missing curve may be carried, latest first."""
@@ -68,13 +51,11 @@ class QuoteBook:
 
     def _discount(self, day: date, currency: str) -> Discounting:
         def note(severity: str, rule: str, message: str) -> Finding:
-            return Finding(severity, rule, f"{currency} rates", message, day, kind="rates")
+            return Finding(severity, rule, f"{currency} rates", message, as_of=day, kind="rates")
 
         def quoted(on: date) -> dict[RateQuote, int]:
-            rows = (row for row in self.on("rates", on) if row.currency == currency)
-            return {
-                RateQuote(Instrument(row.instrument), row.tenor, row.rate_pct / 100): int(row.quote_id) for row in rows
-            }
+            own = (quote for quote in self.quotes.rates.on(on) if quote.currency == currency)
+            return {RateQuote(Instrument(q.instrument), q.tenor, q.rate_pct / 100): q.quote_id for q in own}
 
         source, quotes = day, quoted(day)
         for earlier in self.carry_dates(day) if _is_thin(day, quotes) else ():
@@ -104,7 +85,7 @@ class QuoteBook:
             )
         return Discounting(curve, [quotes[quote] for quote in chosen], findings)
 
-    def name_curves(self, day: date, quotes: list[Any]) -> dict[str, list[NameCurve]]:
+    def name_curves(self, day: date, quotes: Sequence[CdsQuote]) -> dict[str, list[NameCurve]]:
         """By currency. Quotes in a currency with no discount curve give none."""
         curves = {}
         for currency in sorted({quote.currency for quote in quotes}):

@@ -1,0 +1,29 @@
+"""`--members`: the pool of a members file, on its names' stored quotes."""
+
+from datetime import date
+from pathlib import Path
+
+from sqlalchemy import Connection
+
+from tranchery.assembly.bespoke import bespoke_pool
+from tranchery.assembly.quote_book import QuoteBook, earliest_carried
+from tranchery.errors import Refusal
+from tranchery.feeds.members import read_members
+from tranchery.market.pool import Pool
+from tranchery.phrases import listed
+from tranchery.progress import say
+from tranchery.settings import Settings
+from tranchery.store import markets, quotes
+
+
+def pool_of_file(connection: Connection, path: Path, index: str, day: date, settings: Settings) -> Pool:
+    members = read_members(path, settings.mappings)
+    book = QuoteBook(quotes.load_usable(connection, earliest_carried(day, settings.checks), day), settings)
+    currency = next((m.currency for m in markets.current_markets(connection, day, day) if m.index_name == index), None)
+    try:
+        bespoke = bespoke_pool(book, day, members, index=index, currency=currency)
+    except ValueError as error:
+        raise Refusal(f"{path.name}: {error}") from None
+    if bespoke.carried:
+        say(f"Warning: the curves of {listed(bespoke.carried)} are carried forward from earlier dates.")
+    return bespoke.pool

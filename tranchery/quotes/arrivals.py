@@ -1,0 +1,14 @@
+"""What has arrived for one index on one date."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True, kw_only=True)
+class Arrivals:
+    """`coverage` is the share of surviving members that are quoted, and None where there are no such members."""
+
+    index_name: str
+    has_index: bool
+    has_tranches: bool
+    has_rates: bool
+    coverage: float | None

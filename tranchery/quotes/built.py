@@ -1,0 +1,70 @@
+"""What is built from a date's quotes, with the ids of those that it rests on. Assembly makes these; the store keeps them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date
+from typing import Literal, NamedTuple
+
+from tranchery.market.index_market import IndexMarket
+from tranchery.quotes.findings import Block, Finding
+
+
+class DiscountPoint(NamedTuple):
+    maturity: date
+    discount_factor: float
+
+
+class Pillar(NamedTuple):
+    """One quoted tenor of a hazard curve. As in the ledger's key, a seniority or clause that is not given is empty."""
+
+    name: str
+    seniority: str
+    doc_clause: str
+    tenor: str
+    maturity: date
+    quote_id: int
+    recovery: float
+    spread_bp: float | None
+    hazard_rate: float | None
+    survival_probability: float | None
+    repricing_error_bp: float | None
+    status: str
+
+
+@dataclass(frozen=True, eq=False)
+class CurveSet:
+    """One currency's discount curve, or all its hazard curves."""
+
+    kind: Literal["discount", "hazard"]
+    currency: str
+    quote_ids: list[int]
+    points: Sequence[DiscountPoint] | Sequence[Pillar]
+
+
+@dataclass(frozen=True, eq=False)
+class DayCurves:
+    as_of: date
+    sets: list[CurveSet]
+    blocks: list[Block]
+    findings: list[Finding]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class BuiltMarket:
+    """`warnings` are the rules of the open findings on its data, one for each finding."""
+
+    market: IndexMarket
+    currency: str
+    quote_ids: list[int]
+    member_ids: list[int]
+    warnings: list[str]
+
+
+@dataclass(frozen=True, eq=False)
+class DayMarkets:
+    """Each index that was quoted is either in `markets` or in `blocks`."""
+
+    as_of: date
+    markets: dict[str, BuiltMarket]
+    blocks: list[Block]
+    findings: list[Finding]

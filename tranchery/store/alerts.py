@@ -1,0 +1,75 @@
+"""Alerts. Whoever raises them states what holds now; whatever it no longer states is superseded."""
+
+from collections.abc import Collection, Iterable, Sequence
+from datetime import date
+
+from sqlalchemy import Connection
+
+from tranchery.quotes.findings import BLOCKED, LATE, Alert, Block, RaisedAlert, Severity
+from tranchery.store.database import copy_rows, lock, now, run
+
+
+def replace_alerts(
+    connection: Connection,
+    alerts: Iterable[Alert],
+    *,
+    as_of: date,
+    index: str | None,
+    model: str | None = None,
+    rule: str | None = None,
+) -> list[RaisedAlert]:
+    """The alerts of one fit or, with no model, those under one rule."""
+    lock(connection, "alerts", as_of, index, model)
+    rows = run(
+        connection,
+        """SELECT alert_id, rule, severity, message FROM ledger.alerts
+        WHERE as_of = :as_of AND index_name IS NOT DISTINCT FROM :index AND model IS NOT DISTINCT FROM :model
+            AND superseded_at IS NULL""",
+        as_of=as_of,
+        index=index,
+        model=model,
+    )
+    current = {Alert(*row[1:]): row[0] for row in rows if rule in (None, row.rule)}
+    wanted = list(alerts)
+    if gone := [key for alert, key in current.items() if alert not in wanted]:
+        close = "UPDATE ledger.alerts SET superseded_at = :at WHERE alert_id = ANY (:ids)"
+        run(connection, close, at=now(connection), ids=gone)
+    if raised := [alert for alert in wanted if alert not in current]:
+        columns, at = ["as_of", "index_name", "model", "recorded_at", *Alert._fields], now(connection)
+        copy_rows(connection, "ledger.alerts", columns, [(as_of, index, model, at, *alert) for alert in raised])
+    return [RaisedAlert(as_of, index, model, alert) for alert in raised]
+
+
+def add_alert(connection: Connection, as_of: date, alert: Alert) -> list[RaisedAlert]:
+    """One about no index, beside any others under its rule."""
+    select = "SELECT rule, severity, message FROM risk.alerts WHERE as_of = :as_of AND rule = :rule"
+    others = [Alert(*row) for row in run(connection, select, as_of=as_of, rule=alert.rule)]
+    return replace_alerts(connection, [*others, alert], as_of=as_of, index=None, rule=alert.rule)
+
+
+def replace_blocks(
+    connection: Connection, dates: Sequence[date], blocks: Iterable[Block], scope: Collection[str | None] | None
+) -> list[RaisedAlert]:
+    """Raise an alert for each block, and close those that no longer hold for the indices in `scope` (None: all)."""
+    wanted: dict[tuple[date, str | None], list[Alert]] = {
+        (day, index): []
+        for day, index in _alerted(connection, dates, BLOCKED)
+        if (index is not None if scope is None else index in scope)
+    }
+    wanted |= {(block.as_of, block.index_name): [Alert(BLOCKED, Severity.ERROR, block.reason)] for block in blocks}
+    raised = []
+    for day, index in sorted(wanted, key=str):
+        raised += replace_alerts(connection, wanted[day, index], as_of=day, index=index, rule=BLOCKED)
+    return raised
+
+
+def close_late(connection: Connection, day: date, arrived: Collection[str]) -> None:
+    for _, index in _alerted(connection, [day], LATE):
+        if index in arrived:
+            replace_alerts(connection, [], as_of=day, index=index, rule=LATE)
+
+
+def _alerted(connection: Connection, dates: Sequence[date], rule: str) -> list[tuple[date, str | None]]:
+    """The dates and indices with an open alert under this rule."""
+    select = "SELECT as_of, index_name FROM risk.alerts WHERE as_of = ANY (:dates) AND rule = :rule"
+    return [(day, index) for day, index in run(connection, select, dates=list(dates), rule=rule)]

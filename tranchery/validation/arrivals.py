@@ -1,0 +1,68 @@
+"""Whether a date's inputs are complete, and which of them are late."""
+
+from collections.abc import Iterable, Mapping
+from datetime import date, datetime, timedelta
+from zoneinfo import ZoneInfo
+
+from tranchery.market.calendars import is_business_day
+from tranchery.quotes.arrivals import Arrivals
+from tranchery.quotes.findings import LATE, Alert, Severity
+from tranchery.settings import ScheduleSettings, Settings
+
+# An index unquoted for this long, while others go on, is taken to have been given up.
+_DORMANT = timedelta(days=30)
+
+
+def missing_inputs(arrivals: Iterable[Arrivals], settings: Settings) -> dict[str, list[str]]:
+    """For each index with any quote that day, what it still waits for.
+
+    An index with no members waits for them, unless its settings give `names` and so declare a homogeneous pool.
+    """
+    waiting = {}
+    for index in arrivals:
+        arrived = {
+            "index quotes": index.has_index,
+            "tranche quotes": index.has_tranches,
+            "rates": index.has_rates or not index.has_index,
+            "members": index.coverage is not None or settings.index(index.index_name).names is not None,
+            "CDS quotes": index.coverage is None
+            or index.coverage >= max(settings.checks.member_coverage.threshold, 1e-9),
+        }
+        waiting[index.index_name] = [what for what, there in arrived.items() if not there]
+    return waiting
+
+
+def due_date(schedule: ScheduleSettings, moment: datetime) -> date | None:
+    """The latest trading date whose data should be in by now; none on a weekend or holiday."""
+
+    def trades(day: date) -> bool:
+        return is_business_day(schedule.calendar, day) and day not in schedule.holidays
+
+    local = moment.astimezone(ZoneInfo(schedule.timezone))
+    if not trades(local.date()):
+        return None
+    day = local.date() - timedelta(days=local.time() < schedule.data_due)
+    while not trades(day):
+        day -= timedelta(days=1)
+    return day
+
+
+def late_alerts(
+    day: date, arrivals: Iterable[Arrivals], last_quoted: Mapping[str, date], settings: Settings
+) -> dict[str, Alert]:
+    """For each expected index whose inputs for `day` are incomplete. `last_quoted` has each one's latest tranche date."""
+    missing, alerts = missing_inputs(arrivals, settings), {}
+    due = f"due at {settings.schedule.data_due:%H:%M} {settings.schedule.timezone}"
+    for index in _expected_indices(settings, last_quoted):
+        # Members belong to no date, so they cannot be late for one.
+        if lacking := [what for what in missing.get(index, ["quotes"]) if what != "members"]:
+            alerts[index] = Alert(LATE, Severity.ERROR, f"no {' or '.join(lacking)} for {day}, {due}")
+    return alerts
+
+
+def _expected_indices(settings: Settings, last_quoted: Mapping[str, date]) -> list[str]:
+    active = {index for index, last in last_quoted.items() if last > max(last_quoted.values()) - _DORMANT}
+    upcoming = {index for index, terms in settings.indices.items() if terms.follows and index not in last_quoted}
+    return sorted(
+        index for index in (active | settings.indices.keys()) - upcoming if not settings.is_over(index, last_quoted)
+    )
