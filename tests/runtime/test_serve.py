@@ -149,7 +149,7 @@ def test_due_date_knows_zones_and_holidays(moment, due):
 
 
 def test_only_database_errors_are_retried(tranchery):
-    from tranchery.store.database import run
+    from tranchery.store.statements import run
     from tranchery.tasks.retrying import database_task
 
     attempts = []

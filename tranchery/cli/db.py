@@ -17,12 +17,10 @@ def url(
 ) -> None:
     """Print a URL that psql accepts."""
     database = session.workspace().database
-    if empty:
-        with database.connect() as connection:
-            if connection.execute("SELECT to_regnamespace('ledger')").fetchone() != (None,):
-                raise Refusal("this database is already in use. Restore into a new TRANCHERY_HOME or an empty database")
-    else:
+    if not empty:
         database.open()
+    elif database.has_ledger():
+        raise Refusal("this database is already in use. Restore into a new TRANCHERY_HOME or an empty database")
     print(database.url)
 
 

@@ -79,7 +79,9 @@ def portfolio(
 
         used = choices | {"loss_unit": risk.loss_unit, "history": history and history.name}
         with session.workspace().database.transaction() as connection:
-            key = save_run(connection, as_of or date.today(), file.name, read.content, used, rows)
+            key = save_run(
+                connection, rows, as_of=as_of or date.today(), file=file.name, content=read.content, settings=used
+            )
         say(f"Stored as run {key} in risk.portfolio_runs.")
     print_rows(["measure", "level_pct", "value"], rows, form)
 

@@ -9,7 +9,7 @@ from sqlalchemy import Connection
 
 from tranchery.models.registry import MODEL_NAMES, model_class
 from tranchery.report.figures import COLOURS, GREY, MARKET, Figure, axis, figure, line
-from tranchery.store.database import run
+from tranchery.store.statements import run
 
 _AVERAGED = 10
 # Lines of daily values, without a marker on each, keep ten years quick to draw.

@@ -9,8 +9,8 @@ import numpy as np
 from sqlalchemy import Connection
 
 from tranchery.report.figures import COLOURS, GREY, MARKET, Figure, axis, figure, line, text
-from tranchery.store.database import run
 from tranchery.store.fits import load_fits
+from tranchery.store.statements import run
 from tranchery.store.views import read_view
 
 _DASHES = ("solid", "dash", "dot", "dashdot", "longdash")

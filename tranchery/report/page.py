@@ -17,8 +17,9 @@ from tranchery.phrases import counted
 from tranchery.report import history, latest
 from tranchery.report.figures import COLOURS, Figure
 from tranchery.store import issues
-from tranchery.store.database import Database, run
+from tranchery.store.database import Database
 from tranchery.store.health import IndexHealth, index_health
+from tranchery.store.statements import run
 from tranchery.store.views import read_view
 
 # Older series stay in the overview, and `--index` draws any of them.

@@ -4,7 +4,7 @@ from psycopg import errors, sql
 from sqlalchemy import Connection
 
 from tranchery.errors import Refusal
-from tranchery.store.database import run
+from tranchery.store.statements import run
 
 
 def grant_reading(connection: Connection, role: str) -> bool:

@@ -6,7 +6,15 @@ from datetime import date
 from sqlalchemy import Connection
 
 from tranchery.quotes.findings import BLOCKED, LATE, Alert, Block, RaisedAlert, Severity
-from tranchery.store.database import copy_rows, lock, now, run
+from tranchery.store.statements import (
+    among,
+    copy_rows,
+    lock,
+    now,
+    select_current,
+    supersede,
+)
+from tranchery.store.tables.results import ALERTS
 
 
 def replace_alerts(
@@ -20,30 +28,21 @@ def replace_alerts(
 ) -> list[RaisedAlert]:
     """The alerts of one fit or, with no model, those under one rule."""
     lock(connection, "alerts", as_of, index, model)
-    rows = run(
-        connection,
-        """SELECT alert_id, rule, severity, message FROM ledger.alerts
-        WHERE as_of = :as_of AND index_name IS NOT DISTINCT FROM :index AND model IS NOT DISTINCT FROM :model
-            AND superseded_at IS NULL""",
-        as_of=as_of,
-        index=index,
-        model=model,
-    )
-    current = {Alert(*row[1:]): row[0] for row in rows if rule in (None, row.rule)}
+    about = {"as_of": as_of, "index_name": index, "model": model}
+    rows = connection.execute(select_current(ALERTS, ["alert_id", *Alert._fields], **about))
+    current = {Alert(*row[1:]): row.alert_id for row in rows if rule in (None, row.rule)}
     wanted = list(alerts)
     if gone := [key for alert, key in current.items() if alert not in wanted]:
-        close = "UPDATE ledger.alerts SET superseded_at = :at WHERE alert_id = ANY (:ids)"
-        run(connection, close, at=now(connection), ids=gone)
+        supersede(connection, ALERTS, now(connection), among(ALERTS.c.alert_id, gone))
     if raised := [alert for alert in wanted if alert not in current]:
-        columns, at = ["as_of", "index_name", "model", "recorded_at", *Alert._fields], now(connection)
-        copy_rows(connection, "ledger.alerts", columns, [(as_of, index, model, at, *alert) for alert in raised])
+        copy_rows(connection, ALERTS, map(Alert._asdict, raised), **about, recorded_at=now(connection))
     return [RaisedAlert(as_of, index, model, alert) for alert in raised]
 
 
 def add_alert(connection: Connection, as_of: date, alert: Alert) -> list[RaisedAlert]:
     """One about no index, beside any others under its rule."""
-    select = "SELECT rule, severity, message FROM risk.alerts WHERE as_of = :as_of AND rule = :rule"
-    others = [Alert(*row) for row in run(connection, select, as_of=as_of, rule=alert.rule)]
+    rows = connection.execute(select_current(ALERTS, Alert._fields, as_of=as_of, rule=alert.rule))
+    others = [Alert(*row) for row in rows]
     return replace_alerts(connection, [*others, alert], as_of=as_of, index=None, rule=alert.rule)
 
 
@@ -71,5 +70,5 @@ def close_late(connection: Connection, day: date, arrived: Collection[str]) -> N
 
 def _alerted(connection: Connection, dates: Sequence[date], rule: str) -> list[tuple[date, str | None]]:
     """The dates and indices with an open alert under this rule."""
-    select = "SELECT as_of, index_name FROM risk.alerts WHERE as_of = ANY (:dates) AND rule = :rule"
-    return [(day, index) for day, index in run(connection, select, dates=list(dates), rule=rule)]
+    query = select_current(ALERTS, ["as_of", "index_name"], rule=rule).where(among(ALERTS.c.as_of, dates))
+    return [(day, index) for day, index in connection.execute(query)]

@@ -1,19 +1,20 @@
 """Stored fits, with their parameters, errors and deltas."""
 
-import json
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date
 from typing import Any, NamedTuple
 from uuid import UUID
 
-from sqlalchemy import Connection
+from sqlalchemy import Connection, func, select
 
-from tranchery.models.fit import Fit, Parameter, WarmStart
+from tranchery.market.tranche import Tranche
+from tranchery.models.fit import Fit, FittedQuote, Parameter, WarmStart, member_values
 from tranchery.pricing.deltas import Deltas
-from tranchery.store.database import copy_rows, insert, now, run
 from tranchery.store.markets import MarketRecord
 from tranchery.store.provenance import code_version
+from tranchery.store.statements import among, copy_rows, insert_row, now, select_current, supersede
+from tranchery.store.tables.results import CALIBRATIONS, DELTAS, FIT_ERRORS, MEMBER_PARAMETERS, PARAMETERS
 
 
 class CalibrationRecord(NamedTuple):
@@ -35,7 +36,7 @@ class CalibrationRecord(NamedTuple):
     name_deltas: bool
 
 
-_SELECT = f"SELECT {', '.join(CalibrationRecord._fields)} FROM ledger.calibrations"
+_CURRENT = select_current(CALIBRATIONS, CalibrationRecord._fields)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -56,50 +57,37 @@ class NewCalibration:
 
 
 def current(connection: Connection, as_of: date, index: str, model: str) -> CalibrationRecord | None:
-    where = "WHERE index_name = :index AND model = :model AND as_of = :as_of AND superseded_at IS NULL"
-    row = run(connection, f"{_SELECT} {where}", as_of=as_of, index=index, model=model).first()
+    row = connection.execute(_CURRENT.filter_by(as_of=as_of, index_name=index, model=model)).first()
     return CalibrationRecord(*row) if row else None
 
 
 def current_on(connection: Connection, as_of: date, index: str) -> list[CalibrationRecord]:
-    where = "WHERE as_of = :as_of AND index_name = :index AND superseded_at IS NULL"
-    return [CalibrationRecord(*row) for row in run(connection, f"{_SELECT} {where}", as_of=as_of, index=index)]
+    return [CalibrationRecord(*row) for row in connection.execute(_CURRENT.filter_by(as_of=as_of, index_name=index))]
 
 
 def count_stored_by(connection: Connection, run_id: UUID | None) -> int:
-    return int(
-        run(connection, "SELECT count(*) FROM ledger.calibrations WHERE run_id = :run_id", run_id=run_id).scalar_one()
-    )
+    return connection.execute(select(func.count()).where(CALIBRATIONS.c.run_id == run_id)).scalar_one()
 
 
 def usable_before(
-    connection: Connection, as_of: date, index: str, model: str, count: int, since: date
+    connection: Connection, as_of: date, *, index: str, model: str, count: int, since: date
 ) -> list[CalibrationRecord]:
     """The latest fits on earlier dates that have parameters, oldest first. A poor fit is still the model's best."""
-    rows = run(
-        connection,
-        f"""{_SELECT} WHERE index_name = :index AND model = :model AND as_of < :as_of AND as_of >= :since
-        AND superseded_at IS NULL AND status IN ('ok', 'poor_fit') ORDER BY as_of DESC LIMIT :count""",
-        as_of=as_of,
-        since=since,
-        index=index,
-        model=model,
-        count=count,
-    )
-    return [CalibrationRecord(*row) for row in rows.all()][::-1]
+    fit = CALIBRATIONS.c
+    earlier = _CURRENT.filter_by(index_name=index, model=model).where(fit.as_of < as_of, fit.as_of >= since)
+    latest = earlier.where(fit.status.in_(["ok", "poor_fit"])).order_by(fit.as_of.desc()).limit(count)
+    return [CalibrationRecord(*row) for row in connection.execute(latest)][::-1]
 
 
 def load_fits(connection: Connection, records: Sequence[CalibrationRecord]) -> list[WarmStart]:
     """Their parameters, without the name-level ones."""
     found: dict[int, list[Parameter]] = {record.calibration_id: [] for record in records}
-    rows = run(
-        connection,
-        """SELECT calibration_id, parameter, value, tenor, attach, detach, NULL, root, on_bound FROM ledger.parameters
-        WHERE calibration_id = ANY (CAST(:keys AS bigint[])) ORDER BY calibration_id, position""",
-        keys=list(found),
-    )
-    for key, *fields in rows.all():
-        found[key].append(Parameter(*fields))
+    query = select(PARAMETERS).where(among(PARAMETERS.c.calibration_id, found)).order_by(*PARAMETERS.primary_key)
+    for row in connection.execute(query).all():
+        tranche = {"tenor": row.tenor, "attach": row.attach, "detach": row.detach}
+        found[row.calibration_id].append(
+            Parameter(row.parameter, row.value, **tranche, root=row.root, on_bound=row.on_bound)
+        )
     return [WarmStart(tuple(found[record.calibration_id]), record.rmse_relative or 0.0) for record in records]
 
 
@@ -123,12 +111,10 @@ def load_fit(connection: Connection, record: CalibrationRecord) -> WarmStart:
 
 
 def with_member_parameters(connection: Connection, record: CalibrationRecord, fit: WarmStart) -> WarmStart:
-    select = (
-        'SELECT parameter, names, "values" FROM ledger.member_parameters WHERE calibration_id = :key ORDER BY parameter'
-    )
+    query = select(*MEMBER_PARAMETERS.c["parameter", "names", "values"]).filter_by(calibration_id=record.calibration_id)
     by_member = [
         Parameter(name, value, member=member)
-        for name, names, values in run(connection, select, key=record.calibration_id)
+        for name, names, values in connection.execute(query.order_by(MEMBER_PARAMETERS.c.parameter))
         for member, value in zip(names, values, strict=True)
     ]
     return WarmStart((*fit.parameters, *by_member), fit.rmse)
@@ -138,17 +124,10 @@ def save(connection: Connection, market: MarketRecord, new: NewCalibration) -> C
     """Replace the current fit, in the caller's one transaction."""
     fit, at = new.fit, now(connection)
     scope = {"as_of": market.as_of, "index_name": market.index_name, "model": new.model}
-    run(
+    supersede(connection, CALIBRATIONS, at, **scope)
+    key = insert_row(
         connection,
-        """UPDATE ledger.calibrations SET superseded_at = :at
-        WHERE index_name = :index_name AND model = :model AND as_of = :as_of AND superseded_at IS NULL""",
-        at=at,
-        **scope,
-    )
-    key: int = insert(
-        connection,
-        "ledger.calibrations",
-        "calibration_id",
+        CALIBRATIONS,
         **scope,
         market_id=market.market_id,
         run_id=new.run_id,
@@ -161,57 +140,55 @@ def save(connection: Connection, market: MarketRecord, new: NewCalibration) -> C
         offered_start_id=new.offered.calibration_id if new.offered else None,
         warm_start_from=new.offered.as_of if new.offered and fit.warm else None,
         input_hash=new.input_hash,
-        settings=json.dumps(new.settings),
+        settings=new.settings,
         code_version=code_version(),
         name_deltas=new.name_deltas,
         recorded_at=at,
     )
-    for table, (columns, rows) in _details(new).items():
-        if rows:
-            copy_rows(
-                connection, f"ledger.{table}", ["calibration_id", *columns.split()], [(key, *row) for row in rows]
-            )
-    return CalibrationRecord(*run(connection, f"{_SELECT} WHERE calibration_id = :key", key=key).one())
+    copy_rows(connection, PARAMETERS, _parameter_rows(fit.parameters), calibration_id=key)
+    copy_rows(connection, MEMBER_PARAMETERS, _member_rows(fit.parameters), calibration_id=key)
+    copy_rows(connection, FIT_ERRORS, map(_error_row, fit.quotes), calibration_id=key)
+    copy_rows(connection, DELTAS, map(_delta_row, new.deltas), calibration_id=key)
+    return CalibrationRecord(*connection.execute(_CURRENT.filter_by(calibration_id=key)).one())
 
 
-def _details(new: NewCalibration) -> dict[str, tuple[str, list[tuple]]]:
-    by_member: dict[str, dict[str, float]] = {}
-    parameters: list[tuple] = []
-    for p in new.fit.parameters:
-        if p.member is None:
-            parameters.append((len(parameters), p.name, p.tenor, p.attach, p.detach, p.root, p.value, p.on_bound))
-        else:
-            by_member.setdefault(p.name, {})[p.member] = float(p.value)
-    errors = []
-    for fitted in new.fit.quotes:
-        quote, tranche = fitted.quote, fitted.quote.tranche
-        # Quotes were decimal in the file; rounding undoes the trip through binary fractions.
-        figures = (
-            round(1e4 * quote.running, 10),
-            round(quote.unit_factor * quote.value, 10),
-            quote.unit_factor * fitted.model_value,
-        )
-        errors.append((tranche.tenor, tranche.attach, tranche.detach, quote.unit, *figures, fitted.relative_error))
-    deltas = [
-        (
-            d.tranche.tenor,
-            d.tranche.attach,
-            d.tranche.detach,
-            d.kind,
-            None if d.by_member else list(d.names),
-            _array(d.values.tolist()),
-        )
-        for d in new.deltas
-    ]
+def _parameter_rows(parameters: Sequence[Parameter]) -> Iterator[dict[str, object]]:
+    for position, p in enumerate(p for p in parameters if p.member is None):
+        figures = {"root": p.root, "value": p.value, "on_bound": p.on_bound}
+        yield {"position": position, "parameter": p.name, **_tranche_of(p), **figures}
+
+
+def _member_rows(parameters: Sequence[Parameter]) -> Iterator[dict[str, object]]:
+    for name in dict.fromkeys(p.name for p in parameters if p.member is not None):
+        values = member_values(parameters, name)
+        yield {"parameter": name, "names": list(values), "values": _array(list(map(float, values.values())))}
+
+
+def _error_row(fitted: FittedQuote) -> dict[str, object]:
+    quote = fitted.quote
     return {
-        "parameters": ("position parameter tenor attach detach root value on_bound", parameters),
-        "member_parameters": (
-            'parameter names "values"',
-            [(k, list(v), _array(list(v.values()))) for k, v in by_member.items()],
-        ),
-        "fit_errors": ("tenor attach detach unit running_bp market_quote model_quote relative_error", errors),
-        "deltas": ("tenor attach detach kind names deltas", deltas),
+        **_tranche_of(quote.tranche),
+        "unit": quote.unit,
+        # Quotes were decimal in the file; rounding undoes the trip through binary fractions.
+        "running_bp": round(1e4 * quote.running, 10),
+        "market_quote": round(quote.unit_factor * quote.value, 10),
+        "model_quote": quote.unit_factor * fitted.model_value,
+        "relative_error": fitted.relative_error,
     }
+
+
+def _delta_row(deltas: Deltas) -> dict[str, object]:
+    names = None if deltas.by_member else list(deltas.names)
+    return {
+        **_tranche_of(deltas.tranche),
+        "kind": deltas.kind,
+        "names": names,
+        "deltas": _array(deltas.values.tolist()),
+    }
+
+
+def _tranche_of(owner: Tranche | Parameter) -> dict[str, object]:
+    return {"tenor": owner.tenor, "attach": owner.attach, "detach": owner.detach}
 
 
 def _array(values: list[float]) -> str:

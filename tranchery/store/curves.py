@@ -1,48 +1,37 @@
 """Stored discount and hazard curves. A date's curves of one kind and currency are replaced together."""
 
-import json
 from collections.abc import Collection, Sequence
 from datetime import date
 from typing import Any
 
 import numpy as np
-from sqlalchemy import Connection
+from sqlalchemy import Connection, select
 
 from tranchery.market.curves import DiscountCurve
 from tranchery.numerics.arrays import FloatArray
-from tranchery.quotes.built import CurveSet, DiscountPoint, Pillar
-from tranchery.store.database import copy_rows, insert, lock, now, run
+from tranchery.quotes.built import CurveSet
 from tranchery.store.provenance import code_version, digest
+from tranchery.store.statements import copy_rows, insert_row, is_current, lock, now, run, select_current, supersede
+from tranchery.store.tables.results import CURVE_SETS, DISCOUNT_POINTS, HAZARD_POINTS
 
-_POINT_COLUMNS = {"discount": DiscountPoint._fields, "hazard": Pillar._fields}
+_POINTS = {"discount": DISCOUNT_POINTS, "hazard": HAZARD_POINTS}
 
 
-def replace_curves(connection: Connection, as_of: date, sets: Collection[CurveSet], settings: dict[str, Any]) -> int:
-    """Make these the date's current curves. Returns how many sets were new."""
+def replace_curves(connection: Connection, as_of: date, sets: Collection[CurveSet], settings: dict[str, Any]) -> None:
+    """Make these the date's current curves. Those that are stored already stay, and are no longer stale."""
     lock(connection, "curves", as_of)
     wanted = {digest(s.kind, s.currency, s.quote_ids, settings, code_version()): s for s in sets}
-    at, scope = now(connection), {"as_of": as_of, "hashes": list(wanted)}
-    kept = run(
-        connection,
-        """WITH replaced AS (
-            UPDATE ledger.curve_sets SET superseded_at = :at
-            WHERE as_of = :as_of AND superseded_at IS NULL AND input_hash <> ALL (CAST(:hashes AS text[])))
-        UPDATE ledger.curve_sets SET stale_at = NULL
-        WHERE as_of = :as_of AND superseded_at IS NULL AND input_hash = ANY (CAST(:hashes AS text[])) RETURNING input_hash""",
-        at=at,
-        **scope,
-    )
-    known = set(kept.scalars())
+    at = now(connection)
+    supersede(connection, CURVE_SETS, at, CURVE_SETS.c.input_hash.not_in(wanted), as_of=as_of)
+    keep = CURVE_SETS.update().where(is_current(CURVE_SETS)).filter_by(as_of=as_of).values(stale_at=None)
+    known = set(connection.scalars(keep.returning(CURVE_SETS.c.input_hash)))
     for input_hash, curves in wanted.items():
         if input_hash not in known:
             identity = {"as_of": as_of, "currency": curves.currency, "kind": curves.kind, "input_hash": input_hash}
-            origin = {"quote_ids": curves.quote_ids, "settings": json.dumps(settings), "code_version": code_version()}
-            key = insert(connection, "ledger.curve_sets", "curve_set_id", **identity, **origin, recorded_at=at)
-            columns = ["curve_set_id", "as_of", *_POINT_COLUMNS[curves.kind]]
-            copy_rows(
-                connection, f"ledger.{curves.kind}_points", columns, ((key, as_of, *point) for point in curves.points)
-            )
-    return len(wanted) - len(known)
+            origin = {"quote_ids": curves.quote_ids, "settings": settings, "code_version": code_version()}
+            key = insert_row(connection, CURVE_SETS, **identity, **origin, recorded_at=at)
+            points = (point._asdict() for point in curves.points)
+            copy_rows(connection, _POINTS[curves.kind], points, curve_set_id=key, as_of=as_of)
 
 
 def load_discount(connection: Connection, as_of: date, currency: str) -> DiscountCurve | None:
@@ -62,29 +51,17 @@ def load_discount(connection: Connection, as_of: date, currency: str) -> Discoun
 
 def history_sets(connection: Connection, as_of: date, currency: str, dates: int) -> list[tuple[date, int]]:
     """The latest hazard curve sets up to `as_of`, oldest first. Later dates are never read."""
-    rows = run(
-        connection,
-        """SELECT as_of, curve_set_id FROM ledger.curve_sets
-        WHERE kind = 'hazard' AND currency = :currency AND as_of <= :as_of AND superseded_at IS NULL
-        ORDER BY as_of DESC LIMIT :dates""",
-        as_of=as_of,
-        currency=currency,
-        dates=dates,
-    )
-    return sorted((day, key) for day, key in rows.all())
+    query = select_current(CURVE_SETS, ["as_of", "curve_set_id"], kind="hazard", currency=currency)
+    rows = connection.execute(query.where(CURVE_SETS.c.as_of <= as_of).order_by(CURVE_SETS.c.as_of.desc()).limit(dates))
+    return sorted((day, key) for day, key in rows)
 
 
 def five_year_spreads(connection: Connection, as_of: date, curve_set_id: int) -> dict[str, float]:
     """By name, in fractions; of a name's several curves, the senior one."""
-    rows = run(
-        connection,
-        """SELECT name, spread_bp / 1e4 FROM ledger.hazard_points
-        WHERE as_of = :as_of AND curve_set_id = :key AND tenor = '5Y' AND spread_bp IS NOT NULL
-        ORDER BY seniority IN ('', 'SNRFOR'), seniority, doc_clause""",
-        as_of=as_of,
-        key=curve_set_id,
-    )
-    return dict(rows.all())
+    point = HAZARD_POINTS.c
+    query = select(point.name, point.spread_bp).filter_by(as_of=as_of, curve_set_id=curve_set_id, tenor="5Y")
+    senior_last = query.order_by(point.seniority.in_(["", "SNRFOR"]), point.seniority, point.doc_clause)
+    return {name: spread_bp / 1e4 for name, spread_bp in connection.execute(senior_last) if spread_bp is not None}
 
 
 class SpreadHistory:

@@ -1,9 +1,9 @@
-"""Connections, and the few ways in which every store module talks to Postgres."""
+"""Connections to Postgres, and which failures of them may pass."""
 
 import os
 import re
 import threading
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import datetime
 from pathlib import Path
@@ -12,11 +12,12 @@ from urllib.parse import unquote
 
 import psycopg
 from psycopg import sql
-from sqlalchemy import Connection, CursorResult, Engine, create_engine, exc, text
+from sqlalchemy import Connection, Engine, create_engine, exc
 
 from tranchery.errors import Refusal
 from tranchery.store import schema
 from tranchery.store.embedded import EmbeddedServer
+from tranchery.store.statements import run
 
 _engines: dict[tuple[int, str], Engine] = {}
 _engines_lock = threading.Lock()
@@ -65,6 +66,11 @@ class Database:
                 run(connection, "SELECT set_config('tranchery.known_at', :at, true)", at=known_at.isoformat())
             yield connection
 
+    def has_ledger(self) -> bool:
+        """Asked without creating one, as `open` would."""
+        with self.connect() as connection:
+            return connection.execute("SELECT to_regnamespace('ledger')").fetchone() != (None,)
+
     def connect(self) -> psycopg.Connection:
         try:
             try:
@@ -110,39 +116,3 @@ def close_pools() -> None:
     with _engines_lock:
         while _engines:
             _engines.popitem()[1].dispose()
-
-
-def run(connection: Connection, statement: str, **parameters: Any) -> CursorResult:
-    return connection.execute(text(statement), parameters)
-
-
-def insert(connection: Connection, table: str, returning: str, **values: Any) -> Any:
-    """One row, giving back one of its columns."""
-    statement = f"INSERT INTO {table} ({', '.join(values)}) VALUES ({', '.join(f':{name}' for name in values)})"
-    return run(connection, f"{statement} RETURNING {returning}", **values).scalar_one()
-
-
-def lock(connection: Connection, *subject: object) -> None:
-    """Wait until no other transaction holds this subject, and hold it to the end of this one."""
-    run(connection, "SELECT pg_advisory_xact_lock(hashtextextended(:key, 0))", key=f"tranchery {subject}")
-
-
-def now(connection: Connection) -> datetime:
-    """The server's clock. Read it after taking locks, so that revisions are stamped in the order they happen."""
-    stamp: datetime = run(connection, "SELECT clock_timestamp()").scalar_one()
-    return stamp
-
-
-@contextmanager
-def copying(connection: Connection, statement: str) -> Iterator[psycopg.Copy]:
-    """COPY, within the connection's own transaction."""
-    driver = connection.connection.driver_connection
-    assert driver is not None and connection.in_transaction()
-    with driver.cursor() as cursor, cursor.copy(statement) as copy:
-        yield copy
-
-
-def copy_rows(connection: Connection, table: str, columns: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
-    with copying(connection, f"COPY {table} ({', '.join(columns)}) FROM STDIN") as copy:
-        for row in rows:
-            copy.write_row(row)

@@ -17,8 +17,8 @@ from tranchery.models.registry import model_class
 from tranchery.pricing.distribution import PoolLosses, pool_losses
 from tranchery.pricing.tranches import TrancheValue, price_tranche
 from tranchery.store import calibrations, markets
-from tranchery.store.database import run
 from tranchery.store.health import model_order
+from tranchery.store.statements import run
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,7 +7,7 @@ from typing import Any
 from sqlalchemy import Connection
 
 from tranchery.models.registry import MODEL_NAMES
-from tranchery.store.database import run
+from tranchery.store.statements import run
 
 
 @dataclass(frozen=True)

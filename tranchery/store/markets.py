@@ -4,15 +4,14 @@ import json
 from datetime import date
 from typing import Any, NamedTuple
 
-from sqlalchemy import Connection
+from sqlalchemy import Connection, Text, cast, func, literal, select
 
 from tranchery.market.index_market import IndexMarket
 from tranchery.quotes.built import BuiltMarket
-from tranchery.store.database import insert, lock, now, run
 from tranchery.store.provenance import digest
 from tranchery.store.snapshots import from_snapshot, to_snapshot
-
-_CURRENT = "as_of = :as_of AND index_name = :index AND superseded_at IS NULL"
+from tranchery.store.statements import is_current, lock, now, select_current, supersede
+from tranchery.store.tables.results import ALERTS, CALIBRATIONS, MARKETS
 
 
 class MarketRecord(NamedTuple):
@@ -31,67 +30,47 @@ def lock_index(connection: Connection, as_of: date, index: str) -> None:
 def replace_market(connection: Connection, index: str, built: BuiltMarket, settings: dict[str, Any]) -> None:
     """Members count by their effect and not by revision, so that recording a default leaves earlier dates current."""
     market, snapshot = built.market, json.dumps(to_snapshot(built.market), separators=(",", ":"))
-    input_hash, scope = digest(snapshot, built.quote_ids, built.warnings), {"as_of": market.as_of, "index": index}
+    input_hash, scope = digest(snapshot, built.quote_ids, built.warnings), {"as_of": market.as_of, "index_name": index}
     lock_index(connection, market.as_of, index)
-    same = f"UPDATE ledger.markets SET stale_at = NULL WHERE {_CURRENT} AND input_hash = :input_hash"
-    if run(connection, same, input_hash=input_hash, **scope).rowcount:
+    current = MARKETS.update().where(is_current(MARKETS)).filter_by(**scope)
+    if connection.execute(current.filter_by(input_hash=input_hash).values(stale_at=None)).rowcount:
         return
     at = now(connection)
-    retire = f"UPDATE ledger.markets SET superseded_at = :at, stale_at = coalesce(stale_at, :at) WHERE {_CURRENT}"
-    run(connection, retire, at=at, **scope)
-    insert(
-        connection,
-        "ledger.markets",
-        "market_id",
-        as_of=market.as_of,
-        index_name=index,
+    connection.execute(current.values(superseded_at=at, stale_at=func.coalesce(MARKETS.c.stale_at, at)))
+    new = MARKETS.insert().values(
+        **scope,
         currency=built.currency,
         input_hash=input_hash,
         quote_ids=built.quote_ids + built.member_ids,
-        settings=json.dumps(settings),
+        settings=settings,
         warnings=built.warnings,
         names=list(market.pool.names),
         basis_tenors=list(market.basis_factors),
         basis_factors=list(market.basis_factors.values()),
-        snapshot=snapshot,
+        # As the text that was digested, which is not encoded a second time.
+        snapshot=cast(literal(snapshot, Text), MARKETS.c.snapshot.type),
         recorded_at=at,
     )
+    connection.execute(new)
 
 
 def retire_market(connection: Connection, as_of: date, index: str) -> None:
     """The index has no usable inputs any more, so its fits and their alerts stop being current too."""
     lock_index(connection, as_of, index)
     at = now(connection)
-    for table, extra in (("markets", ""), ("calibrations", ""), ("alerts", "AND model IS NOT NULL")):
-        run(
-            connection,
-            f"UPDATE ledger.{table} SET superseded_at = :at WHERE {_CURRENT} {extra}",
-            at=at,
-            as_of=as_of,
-            index=index,
-        )
+    supersede(connection, MARKETS, at, as_of=as_of, index_name=index)
+    supersede(connection, CALIBRATIONS, at, as_of=as_of, index_name=index)
+    supersede(connection, ALERTS, at, ALERTS.c.model.is_not(None), as_of=as_of, index_name=index)
 
 
 def current_markets(connection: Connection, first: date, last: date) -> list[MarketRecord]:
-    rows = run(
-        connection,
-        f"""SELECT {", ".join(MarketRecord._fields)} FROM ledger.markets
-        WHERE as_of BETWEEN :first AND :last AND superseded_at IS NULL ORDER BY as_of, index_name""",
-        first=first,
-        last=last,
-    )
-    return [MarketRecord(*row) for row in rows]
+    query = select_current(MARKETS, MarketRecord._fields).where(MARKETS.c.as_of.between(first, last))
+    return [MarketRecord(*row) for row in connection.execute(query.order_by(MARKETS.c.as_of, MARKETS.c.index_name))]
 
 
-def is_current(connection: Connection, market_id: int) -> bool:
-    return bool(
-        run(
-            connection, "SELECT superseded_at IS NULL FROM ledger.markets WHERE market_id = :key", key=market_id
-        ).scalar()
-    )
+def still_current(connection: Connection, market_id: int) -> bool:
+    return connection.scalar(select_current(MARKETS, ["market_id"], market_id=market_id)) is not None
 
 
 def load_market(connection: Connection, market_id: int) -> IndexMarket:
-    return from_snapshot(
-        run(connection, "SELECT snapshot FROM ledger.markets WHERE market_id = :key", key=market_id).scalar_one()
-    )
+    return from_snapshot(connection.execute(select(MARKETS.c.snapshot).filter_by(market_id=market_id)).scalar_one())

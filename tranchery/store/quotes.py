@@ -5,13 +5,15 @@ import io
 from datetime import date
 
 import pandas as pd
-from sqlalchemy import Connection
+from sqlalchemy import Connection, func, select
+from sqlalchemy.dialects.postgresql import aggregate_order_by
 
 from tranchery.quotes.frames import DatedQuotes, QuoteFrame, Row
 from tranchery.quotes.kinds import MEMBERS, Form, field_names
 from tranchery.quotes.records import CdsQuote, IndexMember, IndexQuote, InterestRateQuote, TrancheQuote
 from tranchery.store import issues
-from tranchery.store.database import run
+from tranchery.store.statements import is_current, run
+from tranchery.store.tables.inputs import QUOTE_TABLES
 
 _IDENTITY = ["quote_id", "file_id", "line"]
 
@@ -37,14 +39,14 @@ def load_members(connection: Connection) -> list[IndexMember]:
 
 def _load(connection: Connection, record_type: type[Row], first: date, last: date) -> QuoteFrame[Row]:
     kind = record_type.kind
-    dated = f"AND as_of BETWEEN '{first}' AND '{last}'"
-    names = [*_IDENTITY, *kind.fields]
+    table = QUOTE_TABLES[kind]
+    columns, key = ([table.c[name] for name in names] for names in ([*_IDENTITY, *kind.fields], field_names(kind.key)))
     # As one text, which is several times quicker to fetch than rows. The reader leaves no tab or line break in a cell.
-    line = "format('" + "\t".join(["%s"] * len(names)) + "', " + ", ".join(names) + ")"
-    query = f"""SELECT string_agg({line}, chr(10) ORDER BY {", ".join(field_names(kind.key))})
-        FROM ledger.{kind.name}_quotes WHERE superseded_at IS NULL {"" if kind is MEMBERS else dated}"""
+    line = func.format("\t".join(["%s"] * len(columns)), *columns)
+    query = select(func.string_agg(line, aggregate_order_by(func.chr(10), *key))).where(is_current(table))
     run(connection, "SET LOCAL DateStyle = ISO")
-    return QuoteFrame(record_type, _parse(run(connection, query).scalar() or "", kind.fields))
+    lines = connection.scalar(query if kind is MEMBERS else query.where(table.c.as_of.between(first, last)))
+    return QuoteFrame(record_type, _parse(lines or "", kind.fields))
 
 
 def _parse(lines: str, forms: dict[str, Form]) -> pd.DataFrame:

@@ -2,10 +2,11 @@
 
 from datetime import date
 
-from sqlalchemy import Connection
+from sqlalchemy import Connection, func, select, union
 
 from tranchery.quotes.arrivals import Arrivals
-from tranchery.store.database import run
+from tranchery.store.statements import is_current, run, select_current
+from tranchery.store.tables.inputs import INDEX_QUOTES, MEMBERS_QUOTES, TRANCHES_QUOTES
 
 _ARRIVALS = """
 WITH quoted AS (
@@ -31,16 +32,15 @@ def arrivals(connection: Connection, day: date) -> list[Arrivals]:
 
 
 def last_tranche_dates(connection: Connection, until: date) -> dict[str, date]:
-    select = """SELECT index_name, max(as_of) FROM ledger.tranches_quotes
-        WHERE superseded_at IS NULL AND as_of <= :until GROUP BY 1"""
-    return dict(run(connection, select, until=until).all())
+    quote = TRANCHES_QUOTES.c
+    latest = select(quote.index_name, func.max(quote.as_of)).where(is_current(TRANCHES_QUOTES), quote.as_of <= until)
+    return dict(connection.execute(latest.group_by(quote.index_name)).all())
 
 
 def dates_quoted(connection: Connection, index: str) -> set[date]:
-    quoted = "SELECT as_of FROM ledger.{}_quotes WHERE superseded_at IS NULL AND index_name = :index"
-    return set(run(connection, f"{quoted.format('index')} UNION {quoted.format('tranches')}", index=index).scalars())
+    quoted = (select_current(table, ["as_of"], index_name=index) for table in (INDEX_QUOTES, TRANCHES_QUOTES))
+    return set(connection.scalars(union(*quoted)))
 
 
 def member_names(connection: Connection, index: str) -> set[str]:
-    select = "SELECT name FROM ledger.members_quotes WHERE index_name = :index AND superseded_at IS NULL"
-    return set(run(connection, select, index=index).scalars())
+    return set(connection.scalars(select_current(MEMBERS_QUOTES, ["name"], index_name=index)))

@@ -1,20 +1,31 @@
-"""Add quotes as revisions, withdraw them, and mark what depended on the old ones as stale."""
+"""Add quotes as revisions: a row that differs from the current one supersedes it."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime
 
 import numpy as np
-from sqlalchemy import Connection
+from sqlalchemy import (
+    ColumnElement,
+    Connection,
+    FromClause,
+    Row,
+    TableClause,
+    case,
+    column,
+    exists,
+    func,
+    select,
+    tuple_,
+)
 
 from tranchery.quotes.kinds import MEMBERS, Kind, field_names
 from tranchery.quotes.table import Table
-from tranchery.store import days, readiness
-from tranchery.store.database import copying, lock, run
+from tranchery.store import days, staleness
+from tranchery.store.statements import copying, is_current, lock, run
+from tranchery.store.tables.inputs import DECISIONS, QUOTE_TABLES
 
 _ROWS_AT_ONCE = 50_000
-# Curves are carried forward for days, never for this long.
-_CARRIED_AT_MOST = 60
 
 
 @dataclass(frozen=True)
@@ -39,66 +50,80 @@ def add_quotes(
     """
     if not len(table):
         return Change()
-    kind, target = table.kind, f"ledger.{table.kind.name}_quotes"
+    kind, target = table.kind, QUOTE_TABLES[table.kind]
     if (dates := table.dates) and not days.any_known(connection, dates, target):
         _copy(connection, target, table, file_id, at)
         days.mark_changed(connection, dates)
         return Change(len(table))
-    run(connection, f"CREATE TEMP TABLE staged ON COMMIT DROP AS SELECT * FROM {target} LIMIT 0")
-    _copy(connection, "staged", table, file_id, at)
+    staged = TableClause("staged", *map(column, target.c.keys()))
+    run(connection, f"CREATE TEMP TABLE staged ON COMMIT DROP AS SELECT * FROM {target.fullname} LIMIT 0")
+    _copy(connection, staged, table, file_id, at)
     run(connection, "ANALYZE staged")
-    change = _merge(connection, kind, at, list(yielding_to))
+    replaced = _supersede_changed(connection, kind, staged, at, yielding_to)
+    added = _insert_new(connection, kind, staged)
     run(connection, "DROP TABLE staged")
-    return change
+    if kind is MEMBERS:
+        _mark_pools_stale(connection, replaced, added, at)
+    else:
+        days.mark_changed(connection, [row.as_of for row in added])
+        staleness.mark_stale(connection, [(row.quote_id, row.as_of) for row in replaced], at)
+    return Change(sum(row.quotes for row in added), len(replaced))
 
 
-def _merge(connection: Connection, kind: Kind, at: datetime, yielding_to: list[int]) -> Change:
-    target, columns = f"ledger.{kind.name}_quotes", field_names(kind.columns)
-    same_key = " AND ".join(f"q.{name} = s.{name}" for name in field_names(kind.key))
-    old, new = (f"({', '.join(f'{row}.{name}' for name in columns)})" for row in "qs")
-    # A default changes the pool from its date on; any other change to a member, on every date.
-    since = """CASE WHEN (q.weight, q.sector) IS NOT DISTINCT FROM (s.weight, s.sector)
-        THEN least(q.default_date, s.default_date) END"""
-    replaced = run(
-        connection,
-        f"""UPDATE {target} q SET superseded_at = :at FROM staged s
-        WHERE {same_key} AND q.superseded_at IS NULL AND {old} IS DISTINCT FROM {new}
-            AND q.file_id <> ALL (CAST(:yielding_to AS integer[]))
-        RETURNING q.quote_id, {f"{since}, q.index_name" if kind is MEMBERS else "q.as_of"}""",
-        at=at,
-        yielding_to=yielding_to,
-    ).all()
-    listed = ", ".join(["file_id", "line", "recorded_at", *columns])
-    group = "index_name" if kind is MEMBERS else "as_of"
-    added = run(
-        connection,
-        f"""WITH added AS (
-            INSERT INTO {target} ({listed}) SELECT {listed} FROM staged s
-            WHERE NOT EXISTS (SELECT FROM {target} q WHERE {same_key} AND q.superseded_at IS NULL)
-                AND NOT EXISTS (SELECT FROM ledger.decisions d JOIN {target} q USING (quote_id)
-                    WHERE d.action = 'withdraw' AND {same_key} AND {old} IS NOT DISTINCT FROM {new})
-            ORDER BY line RETURNING {group})
-        SELECT {group}, count(*) FROM added GROUP BY 1""",
-    ).all()
-    for subject, count in added if kind is MEMBERS else ():
-        starts = [start for _, start, index in replaced if index == subject]
-        only_defaults = len(starts) == count and None not in starts
-        mark_pool_stale(connection, subject, min(starts) if only_defaults else date.min, at)
+def _same_key(kind: Kind, one: FromClause, other: FromClause) -> list[ColumnElement[bool]]:
+    return [one.c[name] == other.c[name] for name in field_names(kind.key)]
+
+
+def _differ(names: Collection[str], one: FromClause, other: FromClause) -> ColumnElement[bool]:
+    return tuple_(*(one.c[name] for name in names)).is_distinct_from(tuple_(*(other.c[name] for name in names)))
+
+
+def _supersede_changed(
+    connection: Connection, kind: Kind, staged: TableClause, at: datetime, yielding_to: Sequence[int]
+) -> Sequence[Row]:
+    """The old quotes' ids and dates; for members, their indices and the dates `since` which they have changed."""
+    old = QUOTE_TABLES[kind]
+    changed = old.update().values(superseded_at=at).where(is_current(old), old.c.file_id.not_in(yielding_to))
+    changed = changed.where(*_same_key(kind, old, staged), _differ(kind.fields, old, staged))
     if kind is not MEMBERS:
-        days.mark_changed(connection, [day for day, _ in added])
-        mark_stale(connection, [(quote_id, day) for quote_id, day in replaced], at)
-    return Change(sum(count for _, count in added), len(replaced))
+        return connection.execute(changed.returning(old.c.quote_id, old.c.as_of)).all()
+    # A default changes the pool from its date on; any other change to a member, on every date.
+    since = case((~_differ(["weight", "sector"], old, staged), func.least(old.c.default_date, staged.c.default_date)))
+    return connection.execute(changed.returning(old.c.index_name, since.label("since"))).all()
 
 
-def _copy(connection: Connection, target: str, table: Table, file_id: int, at: datetime) -> None:
+def _insert_new(connection: Connection, kind: Kind, staged: TableClause) -> Sequence[Row]:
+    """How many `quotes` were added for each date; for members, for each index."""
+    target, names = QUOTE_TABLES[kind], ["file_id", "line", "recorded_at", *kind.fields]
+    same_key = _same_key(kind, target, staged)
+    held = exists().where(*same_key, is_current(target))
+    withdrawn = exists().where(
+        *same_key,
+        ~_differ(kind.fields, target, staged),
+        DECISIONS.c.quote_id == target.c.quote_id,
+        DECISIONS.c.action == "withdraw",
+    )
+    new = select(*(staged.c[name] for name in names)).where(~held, ~withdrawn).order_by(staged.c.line)
+    group = target.c.index_name if kind is MEMBERS else target.c.as_of
+    added = target.insert().from_select(names, new).returning(group).cte("added")
+    return connection.execute(select(added, func.count().label("quotes")).group_by(*added.c)).all()
+
+
+def _mark_pools_stale(connection: Connection, replaced: Sequence[Row], added: Sequence[Row], at: datetime) -> None:
+    for index, count in added:
+        starts = [row.since for row in replaced if row.index_name == index]
+        only_defaults = len(starts) == count and None not in starts
+        staleness.mark_pool_stale(connection, index, min(starts) if only_defaults else date.min, at)
+
+
+def _copy(connection: Connection, target: TableClause, table: Table, file_id: int, at: datetime) -> None:
     kind = table.kind
-    columns = ", ".join(["file_id", "recorded_at", "line", *field_names(kind.columns)])
     encoded = [
         (np.array([_escaped(text, name in kind.key) for text in cells.texts], dtype=object), cells.codes)
         for name, cells in ((name, table.columns[name]) for name in kind.columns)
     ]
     prefix = f"{file_id}\t{at.isoformat()}\t"
-    with copying(connection, f"COPY {target} ({columns}) FROM STDIN") as copy:
+    with copying(connection, target, ["file_id", "recorded_at", "line", *kind.fields]) as copy:
         for start in range(0, len(table), _ROWS_AT_ONCE):
             rows = slice(start, start + _ROWS_AT_ONCE)
             fields = [map(str, table.lines[rows].tolist()), *(texts[codes[rows]].tolist() for texts, codes in encoded)]
@@ -108,34 +133,3 @@ def _copy(connection: Connection, target: str, table: Table, file_id: int, at: d
 def _escaped(text: str, in_key: bool) -> str:
     """For COPY. The reader has already turned tabs and line breaks into spaces."""
     return text.replace("\\", "\\\\") if text or in_key else "\\N"
-
-
-def mark_stale(connection: Connection, replaced: Sequence[tuple[int, date]], at: datetime) -> None:
-    """Results built on these quotes become stale, and their dates pending."""
-    by_date: dict[date, list[int]] = {}
-    for quote_id, day in replaced:
-        by_date.setdefault(day, []).append(quote_id)
-    for day, quote_ids in by_date.items():
-        for table in ("curve_sets", "markets"):
-            touched = run(
-                connection,
-                f"""UPDATE ledger.{table} SET stale_at = coalesce(stale_at, :at)
-                WHERE superseded_at IS NULL AND as_of BETWEEN :day AND CAST(:day AS date) + {_CARRIED_AT_MOST}
-                    AND quote_ids && CAST(:quote_ids AS bigint[]) RETURNING as_of""",
-                at=at,
-                day=day,
-                quote_ids=quote_ids,
-            )
-            days.mark_changed(connection, list(touched.scalars()))
-
-
-def mark_pool_stale(connection: Connection, index: str, since: date, at: datetime) -> None:
-    run(
-        connection,
-        """UPDATE ledger.markets SET stale_at = coalesce(stale_at, :at)
-        WHERE superseded_at IS NULL AND index_name = :index AND as_of >= :since""",
-        at=at,
-        index=index,
-        since=since,
-    )
-    days.mark_changed(connection, [day for day in readiness.dates_quoted(connection, index) if day >= since])

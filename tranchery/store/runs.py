@@ -5,28 +5,28 @@ from contextlib import contextmanager, suppress
 from uuid import UUID
 
 import psycopg
-from sqlalchemy import Connection
+from sqlalchemy import Connection, Text, Update, cast, func, select
+from sqlalchemy.dialects.postgresql import insert
 from sqlalchemy.exc import DBAPIError
 
 from tranchery.errors import Refusal
-from tranchery.store.database import Database, run
+from tranchery.store.database import Database
+from tranchery.store.tables.results import RUNS
 
-_KEY = "hashtextextended(CAST({} AS text), 1)"
+# Of the hash that makes a lock's key from a run's id. Other locks use zero.
+_SEED = 1
+_RUNNING = RUNS.c.status == "running"
 
 
 @contextmanager
 def recorded_run(database: Database, run_id: UUID, flow: str) -> Iterator[None]:
     with database.connect() as holder:
         holder.autocommit = True
-        holder.execute(f"SELECT pg_advisory_lock({_KEY.format('%s')})", [run_id])
+        holder.execute("SELECT pg_advisory_lock(hashtextextended(%s, %s))", [str(run_id), _SEED])
+        start = insert(RUNS).values(run_id=run_id, flow=flow, status="running", started_at=func.clock_timestamp())
+        again = {"status": "running", "finished_at": None}
         with database.transaction() as connection:
-            run(
-                connection,
-                """INSERT INTO ledger.runs VALUES (:run_id, :flow, 'running', clock_timestamp())
-                ON CONFLICT (run_id) DO UPDATE SET status = 'running', finished_at = NULL""",
-                run_id=run_id,
-                flow=flow,
-            )
+            connection.execute(start.on_conflict_do_update(index_elements=[RUNS.c.run_id], set_=again))
         status = "failed"
         try:
             yield
@@ -34,26 +34,26 @@ def recorded_run(database: Database, run_id: UUID, flow: str) -> Iterator[None]:
         finally:
             # If the database is gone, the next run finds the lock free and records a crash.
             with suppress(DBAPIError, psycopg.Error, Refusal), database.transaction() as connection:
-                finish = (
-                    "UPDATE ledger.runs SET status = :status, finished_at = clock_timestamp() WHERE run_id = :run_id"
-                )
-                run(connection, finish, status=status, run_id=run_id)
+                connection.execute(_ending(run_id, status))
 
 
 def abandoned(connection: Connection) -> list[UUID]:
     """Runs whose process is gone."""
-    select = (
-        "WITH live AS MATERIALIZED (SELECT run_id FROM ledger.runs WHERE status = 'running') SELECT run_id FROM live"
-    )
-    return list(run(connection, f"{select} WHERE pg_try_advisory_xact_lock({_KEY.format('run_id')})").scalars())
+    # Materialised, or the planner might try the lock of every run that there has been.
+    live = select(RUNS.c.run_id).where(_RUNNING).cte("live").prefix_with("MATERIALIZED")
+    is_free = func.pg_try_advisory_xact_lock(func.hashtextextended(cast(live.c.run_id, Text), _SEED))
+    return list(connection.scalars(select(live.c.run_id).where(is_free)))
 
 
 def mark_crashed(connection: Connection, run_id: UUID) -> None:
-    crash = "UPDATE ledger.runs SET status = 'crashed', finished_at = clock_timestamp()"
-    run(connection, f"{crash} WHERE run_id = :run_id AND status = 'running'", run_id=run_id)
+    connection.execute(_ending(run_id, "crashed").where(_RUNNING))
 
 
 def latest_ended(connection: Connection, count: int) -> dict[UUID, str]:
     """Each with its status."""
-    select = "SELECT run_id, status FROM ledger.runs WHERE status <> 'running' ORDER BY finished_at DESC LIMIT :count"
-    return dict(run(connection, select, count=count).all())
+    ended = select(RUNS.c.run_id, RUNS.c.status).where(~_RUNNING)
+    return dict(connection.execute(ended.order_by(RUNS.c.finished_at.desc()).limit(count)).all())
+
+
+def _ending(run_id: UUID, status: str) -> Update:
+    return RUNS.update().filter_by(run_id=run_id).values(status=status, finished_at=func.clock_timestamp())

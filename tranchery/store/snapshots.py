@@ -50,15 +50,15 @@ def from_snapshot(snapshot: dict[str, Any]) -> IndexMarket:
     )
     pool = _arrays(snapshot["pool"])
     return IndexMarket(
-        date.fromisoformat(snapshot["as_of"]),
-        Conventions(snapshot["conventions"]),
-        DiscountCurve(**_arrays(snapshot["discount"])),
-        Pool(**pool),
-        Pool(**pool | _arrays(snapshot["unadjusted"])),
-        index_quotes,
-        tranche_quotes,
-        dict(snapshot["basis_factors"]),
-        tuple(snapshot["cds_tenors"]),
+        as_of=date.fromisoformat(snapshot["as_of"]),
+        conventions=Conventions(snapshot["conventions"]),
+        discount=DiscountCurve(**_arrays(snapshot["discount"])),
+        pool=Pool(**pool),
+        unadjusted_pool=Pool(**pool | _arrays(snapshot["unadjusted"])),
+        index_quotes=index_quotes,
+        tranche_quotes=tranche_quotes,
+        basis_factors=dict(snapshot["basis_factors"]),
+        cds_tenors=tuple(snapshot["cds_tenors"]),
     )
 
 

@@ -6,7 +6,7 @@ from typing import Any
 from sqlalchemy import Connection
 
 from tranchery.errors import Refusal
-from tranchery.store.database import run
+from tranchery.store.statements import run
 
 # Rows come in the order of whichever of these a view has.
 _ORDER = ["as_of", "index_name", "model", "currency", "parameter", "kind", "tenor_months", "attach_pct", "detach_pct"]

@@ -154,9 +154,10 @@ def _earlier_fits(
 ) -> list[CalibrationRecord]:
     """This index's recent fits or, before it has any, those of the series that it follows."""
     for index in settings.predecessors(market.index_name):
-        if found := calibrations.usable_before(
-            connection, market.as_of, index, model, settings.alerts.history_days, since
-        ):
+        found = calibrations.usable_before(
+            connection, market.as_of, index=index, model=model, count=settings.alerts.history_days, since=since
+        )
+        if found:
             return found
     return []
 
@@ -192,7 +193,7 @@ def _save(workspace: Workspace, job: _Job, new: NewCalibration, found: Iterable[
     as_of, index = job.market.as_of, job.market.index_name
     with workspace.database.transaction() as connection:
         markets.lock_index(connection, as_of, index)
-        if not markets.is_current(connection, job.market.market_id):
+        if not markets.still_current(connection, job.market.market_id):
             return []
         rival = calibrations.current(connection, as_of, index, new.model)
         if rival and rival.input_hash == new.input_hash:

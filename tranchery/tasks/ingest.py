@@ -11,7 +11,7 @@ from tranchery.quotes.findings import Finding, Severity
 from tranchery.quotes.kinds import MEMBERS
 from tranchery.quotes.table import Table
 from tranchery.store import days, files, issues, readiness, revisions
-from tranchery.store.database import now
+from tranchery.store.statements import now
 from tranchery.store.workspace import Workspace
 from tranchery.tasks import events
 from tranchery.tasks.retrying import database_task

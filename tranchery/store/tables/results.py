@@ -1,0 +1,230 @@
+"""Runs, and the curves, markets, fits and alerts that they leave."""
+
+from sqlalchemy import (
+    BigInteger,
+    Boolean,
+    CheckConstraint,
+    Column,
+    Date,
+    Double,
+    ForeignKey,
+    Index,
+    Integer,
+    PrimaryKeyConstraint,
+    Table,
+    Text,
+    Uuid,
+)
+from sqlalchemy.dialects.postgresql import ARRAY, JSON, JSONB
+
+from tranchery.store.tables.columns import (
+    BYTEWISE_TEXT,
+    LEDGER,
+    TIMESTAMP,
+    choice,
+    generated_id,
+    lifetime,
+    one_current,
+    required,
+)
+from tranchery.store.tables.inputs import FILE_CONTENTS
+
+RUNS = Table(
+    "runs",
+    LEDGER,
+    Column("run_id", Uuid, primary_key=True),
+    required("flow", Text),
+    choice("status", "running", "completed", "failed", "crashed"),
+    required("started_at", TIMESTAMP),
+    Column("finished_at", TIMESTAMP),
+)
+
+CURVE_SETS = Table(
+    "curve_sets",
+    LEDGER,
+    generated_id("curve_set_id"),
+    required("as_of", Date),
+    required("currency", Text),
+    choice("kind", "discount", "hazard"),
+    required("input_hash", Text),
+    required("quote_ids", ARRAY(BigInteger)),
+    required("settings", JSONB),
+    required("code_version", Text),
+    Column("stale_at", TIMESTAMP),
+    *lifetime(),
+    one_current("as_of", "currency", "kind"),
+)
+
+DISCOUNT_POINTS = Table(
+    "discount_points",
+    LEDGER,
+    required("curve_set_id", BigInteger, ForeignKey(CURVE_SETS.c.curve_set_id)),
+    required("as_of", Date),
+    required("maturity", Date, CheckConstraint("maturity > as_of")),
+    required("discount_factor", Double, CheckConstraint("discount_factor > 0 AND discount_factor < 'Infinity'")),
+    Index(None, "as_of"),
+)
+
+HAZARD_POINTS = Table(
+    "hazard_points",
+    LEDGER,
+    required("curve_set_id", BigInteger, ForeignKey(CURVE_SETS.c.curve_set_id)),
+    required("as_of", Date),
+    required("name", BYTEWISE_TEXT),
+    required("seniority", Text),
+    required("doc_clause", Text),
+    required("tenor", Text),
+    required("maturity", Date, CheckConstraint("maturity > as_of")),
+    required("quote_id", BigInteger),
+    required("recovery", Double),
+    Column("spread_bp", Double),
+    Column("hazard_rate", Double, CheckConstraint("hazard_rate >= 0 AND hazard_rate < 'Infinity'")),
+    Column("survival_probability", Double, CheckConstraint("survival_probability BETWEEN 0 AND 1")),
+    Column("repricing_error_bp", Double),
+    choice("status", "ok", "floored", "unmatched", "rejected"),
+    Index(None, "as_of"),
+    Index(None, "name", "as_of"),
+)
+
+# All that a model was given, so that a fit can be repriced whatever has changed since.
+MARKETS = Table(
+    "markets",
+    LEDGER,
+    generated_id("market_id"),
+    required("as_of", Date),
+    required("index_name", Text),
+    required("currency", Text),
+    required("input_hash", Text),
+    required("quote_ids", ARRAY(BigInteger)),
+    required("settings", JSONB),
+    required("warnings", ARRAY(Text)),
+    required("names", ARRAY(Text)),
+    required("basis_tenors", ARRAY(Text)),
+    required("basis_factors", ARRAY(Double)),
+    required("snapshot", JSON),
+    Column("stale_at", TIMESTAMP),
+    *lifetime(),
+    one_current("as_of", "index_name"),
+)
+
+CALIBRATIONS = Table(
+    "calibrations",
+    LEDGER,
+    generated_id("calibration_id"),
+    required("market_id", BigInteger, ForeignKey(MARKETS.c.market_id)),
+    Column("run_id", Uuid, ForeignKey(RUNS.c.run_id)),
+    required("as_of", Date),
+    required("index_name", Text),
+    required("model", Text),
+    choice("status", "ok", "poor_fit", "failed", "skipped"),
+    required("message", Text),
+    Column("rmse_relative", Double, CheckConstraint("rmse_relative < 'Infinity'")),
+    required("evaluations", Integer),
+    required("seconds", Double),
+    required("delta_seconds", Double),
+    Column("offered_start_id", BigInteger, ForeignKey("calibrations.calibration_id")),
+    Column("warm_start_from", Date, CheckConstraint("warm_start_from < as_of")),
+    required("input_hash", Text),
+    required("settings", JSONB),
+    required("code_version", Text),
+    required("name_deltas", Boolean),
+    *lifetime(),
+    CheckConstraint("(status IN ('ok', 'poor_fit')) = (rmse_relative IS NOT NULL)"),
+    one_current("index_name", "model", "as_of"),
+    Index("calibrations_index_name_model_as_of_idx1", "index_name", "model", "as_of"),
+    Index(None, "as_of"),
+)
+
+
+def _calibration_id() -> Column:
+    return required("calibration_id", BigInteger, ForeignKey(CALIBRATIONS.c.calibration_id))
+
+
+def _tranche() -> list[Column]:
+    return [required("tenor", Text), required("attach", Double), required("detach", Double)]
+
+
+PARAMETERS = Table(
+    "parameters",
+    LEDGER,
+    _calibration_id(),
+    required("position", Integer),
+    required("parameter", Text),
+    Column("tenor", Text),
+    Column("attach", Double),
+    Column("detach", Double),
+    Column("root", Integer),
+    required("value", Double, CheckConstraint("abs(value) < 'Infinity'")),
+    required("on_bound", Boolean),
+    PrimaryKeyConstraint("calibration_id", "position"),
+)
+
+MEMBER_PARAMETERS = Table(
+    "member_parameters",
+    LEDGER,
+    _calibration_id(),
+    required("parameter", Text),
+    required("names", ARRAY(Text)),
+    required("values", ARRAY(Double)),
+    PrimaryKeyConstraint("calibration_id", "parameter"),
+)
+
+FIT_ERRORS = Table(
+    "fit_errors",
+    LEDGER,
+    _calibration_id(),
+    *_tranche(),
+    choice("unit", "bp", "upfront_pct"),
+    required("running_bp", Double),
+    required("market_quote", Double),
+    required("model_quote", Double, CheckConstraint("abs(model_quote) < 'Infinity'")),
+    required("relative_error", Double),
+    PrimaryKeyConstraint("calibration_id", "tenor", "attach", "detach"),
+)
+
+# One row holds a figure for every name; `names` is null where they are the market's own.
+DELTAS = Table(
+    "deltas",
+    LEDGER,
+    _calibration_id(),
+    *_tranche(),
+    required("kind", Text),
+    Column("names", ARRAY(Text)),
+    required("deltas", ARRAY(Double)),
+    PrimaryKeyConstraint("calibration_id", "tenor", "attach", "detach", "kind"),
+)
+
+ALERTS = Table(
+    "alerts",
+    LEDGER,
+    generated_id("alert_id"),
+    required("as_of", Date),
+    Column("index_name", Text),
+    Column("model", Text),
+    required("rule", Text),
+    choice("severity", "error", "warning"),
+    required("message", Text),
+    *lifetime(),
+    Index(None, "as_of", "index_name"),
+)
+
+PORTFOLIO_RUNS = Table(
+    "portfolio_runs",
+    LEDGER,
+    generated_id("portfolio_run_id"),
+    required("as_of", Date),
+    required("file", Text),
+    required("sha256", Text, ForeignKey(FILE_CONTENTS.c.sha256)),
+    required("settings", JSONB),
+    required("code_version", Text),
+    required("recorded_at", TIMESTAMP),
+)
+
+PORTFOLIO_MEASURES = Table(
+    "portfolio_measures",
+    LEDGER,
+    required("portfolio_run_id", BigInteger, ForeignKey(PORTFOLIO_RUNS.c.portfolio_run_id)),
+    required("measure", Text),
+    Column("level_pct", Double),
+    required("value", Double),
+)
