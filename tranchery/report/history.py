@@ -9,7 +9,7 @@ from sqlalchemy import Connection
 
 from tranchery.models.registry import MODEL_NAMES, model_class
 from tranchery.report.figures import COLOURS, GREY, MARKET, Figure, axis, figure, line
-from tranchery.store.statements import run
+from tranchery.store import series
 
 _AVERAGED = 10
 # Lines of daily values, without a marker on each, keep ten years quick to draw.
@@ -17,33 +17,14 @@ _MOST_MARKERS = 60
 _MOST_CHARTS_A_MODEL = 12
 
 
-def lineage(connection: Connection, index: str) -> dict[str, date]:
-    """The index and its predecessors, each with the date before which its fits belong to the history."""
-    series = {index: date.max}
-    select = """SELECT earlier.index_name, min(c.as_of) FROM ledger.calibrations c
-        JOIN ledger.calibrations earlier ON earlier.calibration_id = c.offered_start_id
-        WHERE c.index_name = :index AND c.superseded_at IS NULL AND earlier.index_name <> :index GROUP BY 1"""
-    while (found := run(connection, select, index=index).first()) and found[0] not in series:
-        index, series[found[0]] = found
-    return series
-
-
-def _over_time(connection: Connection, select: str, series: dict[str, date]) -> list[Any]:
-    scope = """JOIN unnest(CAST(:indices AS text[]), CAST(:ends AS date[])) s (index_name, until) USING (index_name)
-        WHERE as_of < until"""
-    return list(run(connection, select.format(scope=scope), indices=list(series), ends=list(series.values())))
-
-
 def _dated(name: str, days: Sequence[str], values: Sequence[float], colour: str) -> dict[str, Any]:
     return line(name, days, values, colour, "lines+markers" if len(days) <= _MOST_MARKERS else "lines", width=1)
 
 
-def fit_errors(connection: Connection, series: dict[str, date]) -> Iterator[Figure]:
-    select = """SELECT model, string_agg(to_char(as_of, 'YYYY-MM-DD'), ' ' ORDER BY as_of),
-        array_agg(100 * rmse_relative ORDER BY as_of) FROM risk.calibrations {scope} GROUP BY model"""
+def fit_errors(connection: Connection, lineage: dict[str, date]) -> Iterator[Figure]:
     data = [
         _dated(model, days.split(), errors, COLOURS.get(model, GREY))
-        for model, days, errors in _over_time(connection, select, series)
+        for model, days, errors in series.fit_errors(connection, lineage)
     ]
     if any(len(trace["x"]) > 1 for trace in data):
         yield from figure(
@@ -51,16 +32,11 @@ def fit_errors(connection: Connection, series: dict[str, date]) -> Iterator[Figu
         )
 
 
-def parameters(connection: Connection, series: dict[str, date]) -> dict[str, list[Figure]]:
+def parameters(connection: Connection, lineage: dict[str, date]) -> dict[str, list[Figure]]:
     """By model: each parameter with its ten-day average, and rings on cold starts."""
-    select = """SELECT model, parameter, tenor, detach_pct,
-        string_agg(to_char(as_of, 'YYYY-MM-DD'), ' ' ORDER BY as_of) AS days,
-        array_agg(value ORDER BY as_of) AS values FROM risk.parameters {scope} AND root IS NULL
-        GROUP BY 1, 2, 3, 4 HAVING count(*) > 1 ORDER BY tenor IS NOT NULL, length(tenor), 3, 2, 4"""
-    colds = "SELECT model, to_char(as_of, 'YYYY-MM-DD') FROM risk.calibrations {scope} AND warm_start_from IS NULL"
-    cold = {tuple(row) for row in _over_time(connection, colds, series)}
+    cold = series.cold_starts(connection, lineage)
     charts: dict[str, dict[str, list[dict[str, Any]]]] = {model: {} for model in MODEL_NAMES}
-    for row in _over_time(connection, select, series):
+    for row in series.parameters(connection, lineage):
         if row.model not in charts or row.parameter.startswith(model_class(row.model).bookkeeping):
             continue
         days, colour, values = row.days.split(), COLOURS[row.model], row.values

@@ -10,7 +10,7 @@ from sqlalchemy import Connection
 
 from tranchery.report.figures import COLOURS, GREY, MARKET, Figure, axis, figure, line, text
 from tranchery.store.fits import load_fits
-from tranchery.store.statements import run
+from tranchery.store.series import member_pillars
 from tranchery.store.views import read_view
 
 _DASHES = ("solid", "dash", "dot", "dashdot", "longdash")
@@ -103,17 +103,7 @@ def loss_distributions(connection: Connection, index: str, day: date, fits: Sequ
 
 def single_names(connection: Connection, index: str, day: date) -> Iterator[Figure]:
     """Members' curves, and how their spreads nearest five years have moved since the previous calibrated date."""
-    rows = run(
-        connection,
-        """WITH market AS (
-            SELECT as_of, quote_ids FROM ledger.markets
-            WHERE index_name = :index AND as_of <= :day AND superseded_at IS NULL ORDER BY as_of DESC LIMIT 2)
-        SELECT h.as_of, name, tenor, (maturity - h.as_of) / 365.0 AS years, spread_bp, hazard_rate
-        FROM risk.hazard_curves h JOIN (SELECT as_of, unnest(quote_ids) AS quote_id FROM market) m USING (as_of, quote_id)
-        WHERE hazard_rate IS NOT NULL AND h.as_of IN (SELECT as_of FROM market) ORDER BY name, maturity""",
-        index=index,
-        day=day,
-    ).all()
+    rows = member_pillars(connection, index, day)
     curves = {name: list(own) for name, own in groupby((row for row in rows if row.as_of == day), lambda row: row.name)}
     anchors = {name: min(own, key=lambda row: abs(row.years - 5)) for name, own in curves.items()}
     ranked = sorted(anchors, key=lambda name: anchors[name].spread_bp)

@@ -2,9 +2,8 @@
 
 import json
 import tempfile
-from collections.abc import Iterator
 from dataclasses import dataclass
-from datetime import UTC, date, datetime
+from datetime import UTC, datetime
 from importlib.util import find_spec
 from itertools import groupby
 from pathlib import Path
@@ -16,10 +15,9 @@ from tranchery.errors import Refusal
 from tranchery.phrases import counted
 from tranchery.report import history, latest
 from tranchery.report.figures import COLOURS, Figure
-from tranchery.store import issues
+from tranchery.store import days, issues, series
 from tranchery.store.database import Database
 from tranchery.store.health import IndexHealth, index_health
-from tranchery.store.statements import run
 from tranchery.store.views import read_view
 
 # Older series stay in the overview, and `--index` draws any of them.
@@ -72,7 +70,7 @@ def _render(connection: Connection, index: str | None) -> str:
         sections=sections,
         models=[model for model in COLOURS if any(fit.model == model for health in healths for fit in health.fits)],
         colours=COLOURS,
-        pending=run(connection, "SELECT count(*), max(as_of) FROM ledger.days WHERE changes > processed").one(),
+        pending=list(days.versions(connection, pending=True)),
         issue_counts=counts,
         issues=found,
         number={id(figure): position for position, figure in enumerate(figures)},
@@ -87,10 +85,10 @@ def _render(connection: Connection, index: str | None) -> str:
 
 def _section(connection: Connection, health: IndexHealth) -> Section:
     assert health.index is not None
-    scope, series, remarks = (connection, health.index, health.as_of), history.lineage(connection, health.index), []
+    scope, lineage, remarks = (connection, health.index, health.as_of), series.lineage(connection, health.index), []
     figures = [
         *latest.market_against_model(*scope),
-        *history.fit_errors(connection, series),
+        *history.fit_errors(connection, lineage),
         *latest.implied_skews(*scope),
     ]
     try:
@@ -103,36 +101,11 @@ def _section(connection: Connection, health: IndexHealth) -> Section:
         read_view(connection, "parameters", health.as_of, health.as_of, index_name=health.index)[1], lambda r: r.model
     ):
         parameters[model] = ", ".join(f"{row.parameter} {row.value:.4g}" for row in own if row.tenor is None)
-    return Section(health, figures, history.parameters(connection, series), parameters, list(_changes(*scope)), remarks)
-
-
-def _changes(connection: Connection, index: str, day: date) -> Iterator[str]:
-    """The index's move, and the largest in tranche quotes and base correlations, since the previous calibrated date."""
-    before = run(
-        connection,
-        "SELECT max(as_of) FROM risk.calibrations WHERE index_name = :index AND as_of < :day",
-        index=index,
-        day=day,
+    return Section(
+        health=health,
+        figures=figures,
+        histories=history.parameters(connection, lineage),
+        parameters=parameters,
+        changes=[f"{what}: {old:.4g} → {new:.4g}{unit}" for what, unit, old, new in series.largest_moves(*scope)],
+        remarks=remarks,
     )
-    if (previous := before.scalar()) is None:
-        return
-    sources = {
-        "SELECT as_of, 'index ' || split_part(subject, ' ', -1) AS what,"
-        " CAST(figures ->> 'spread_bp' AS float8) AS x, ' bp' AS unit FROM risk.quotes WHERE kind = 'index'": 1,
-        "SELECT DISTINCT as_of, concat(tenor, ' ', attach_pct, '-', detach_pct, '%') AS what, market_quote AS x,"
-        " CASE unit WHEN 'bp' THEN ' bp' ELSE '% upfront' END AS unit FROM risk.fit_errors WHERE true": 2,
-        "SELECT as_of, concat(tenor, ' ', detach_pct, '% base correlation') AS what, 100 * value AS x, '%' AS unit"
-        " FROM risk.parameters WHERE model = 'base_correlation' AND parameter = 'base_correlation'": 1,
-    }
-    for source, count in sources.items():
-        rows = run(
-            connection,
-            f"""WITH both_days AS ({source} AND index_name = :index AND as_of IN (:day, :previous))
-            SELECT what, unit, old.x, new.x FROM both_days old JOIN both_days new USING (what, unit)
-            WHERE old.as_of = :previous AND new.as_of = :day AND old.x <> new.x
-            ORDER BY abs(new.x - old.x) / greatest(abs(old.x), 5) DESC LIMIT {count}""",
-            index=index,
-            day=day,
-            previous=previous,
-        )
-        yield from (f"{what}: {old:.4g} → {new:.4g}{unit}" for what, unit, old, new in rows)
