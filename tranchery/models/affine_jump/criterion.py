@@ -1,8 +1,7 @@
 """The fitting criterion of Eckner (2009), eq. 28, on one day's market."""
 
 from collections.abc import Sequence
-from dataclasses import replace
-from typing import TYPE_CHECKING
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,14 +10,13 @@ from tranchery.models.affine_jump.dynamics import Dynamics
 from tranchery.models.affine_jump.factor_grid import FINEST, SEARCH, STANDARD
 from tranchery.models.affine_jump.names import IndexLegs, NameCurves
 from tranchery.models.affine_jump.pricer import AffineJumpPricer
+from tranchery.models.affine_jump.recovery import RecoveryModel
 from tranchery.models.affine_jump.search_pricer import SearchPricer
 from tranchery.models.affine_jump.transform import remembered_terms
 from tranchery.models.calibration import Bounds, Problem
 from tranchery.models.fit import Parameter
+from tranchery.models.objectives import Objective
 from tranchery.numerics.arrays import FloatArray
-
-if TYPE_CHECKING:
-    from tranchery.models.affine_jump.model import AffineJump
 
 # Of each quote's scale: between the stored resolution and the next, and between the search's and the stored one.
 _STORED_TOLERANCE, _SEARCH_TOLERANCE = 5e-4, 2e-3
@@ -34,11 +32,25 @@ _STARTS = (
 )
 
 
+@dataclass(frozen=True, kw_only=True)
+class CriterionSettings:
+    """Those of the model's settings that shape its criterion."""
+
+    objective: Objective
+    recovery_model: RecoveryModel
+    cds_weight: float
+    index_weight: float
+    cds_basis: float
+    tranche_basis: float
+    fit_bases: bool
+    largest_jump_mean: float
+
+
 class Criterion(Problem):
     """Beside the tranche quotes, the residuals are every member's and the index's relative errors."""
 
-    def __init__(self, model: "AffineJump", market: IndexMarket) -> None:
-        self._model, self._market, self._book = model, market, market.book()
+    def __init__(self, settings: CriterionSettings, market: IndexMarket) -> None:
+        self._settings, self._market, self._book = settings, market, market.book()
         self._curves = curves = NameCurves(market)
         self._loadings = curves.loadings(curves.mean_spread)
         self._hazard = curves.mean_spread / float(market.pool.losses.sum())
@@ -51,19 +63,19 @@ class Criterion(Problem):
         self.bounds = [
             Bounds("mean_reversion", -0.75, 1.5),
             Bounds("volatility", 0.02, 2.0, log=True),
-            Bounds("jump_mean", 0.02, model.largest_jump_mean, log=True),
+            Bounds("jump_mean", 0.02, settings.largest_jump_mean, log=True),
             Bounds("jump_rate", 1e-4, 1.0, log=True),
             Bounds("common_jump_share", 0.0, 1.0),
             Bounds("own_drift", 0.0, self._hazard),
             Bounds("common_drift", 0.0, self._hazard),
             Bounds("common_intensity", 0.0, 2 * self._hazard),
-            *([Bounds("cds_basis", -0.25, 0.25), Bounds("tranche_basis", 0.0, 0.25)] if model.fit_bases else []),
+            *([Bounds("cds_basis", -0.25, 0.25), Bounds("tranche_basis", 0.0, 0.25)] if settings.fit_bases else []),
         ]
 
     def starts(self) -> Sequence[Sequence[float]]:
         size = self._hazard / 0.01
         scaling = np.array([1, np.sqrt(size), 1, size, 1, size, size, size])
-        bases = [self._model.cds_basis, self._model.tranche_basis] if self._model.fit_bases else []
+        bases = [self._settings.cds_basis, self._settings.tranche_basis] if self._settings.fit_bases else []
         return [[*(scaling * start).tolist(), *bases] for start in _STARTS]
 
     def evaluate(self, values: FloatArray) -> tuple[FloatArray, FloatArray]:
@@ -92,11 +104,11 @@ class Criterion(Problem):
         return True
 
     def describe(self, values: FloatArray) -> tuple[list[Parameter], list[str]]:
-        model, names = self._model, self._market.pool.names
+        settings, names = self._settings, self._market.pool.names
         intensities, cds_errors, index_errors = self._fit_names(values)
         details = {"reference_spread": self._curves.mean_spread, "resolution": float(self._resolution)}
-        if not model.fit_bases and (model.cds_basis or model.tranche_basis):
-            details |= {"cds_basis": model.cds_basis, "tranche_basis": model.tranche_basis}
+        if not settings.fit_bases and (settings.cds_basis or settings.tranche_basis):
+            details |= {"cds_basis": settings.cds_basis, "tranche_basis": settings.tranche_basis}
         parameters = [Parameter(name, value) for name, value in details.items()]
         floored = intensities <= self._loadings * self._unpack(values)[0].common_intensity
         for name, loading, intensity, on_floor in zip(names, self._loadings, intensities, floored, strict=True):
@@ -110,20 +122,20 @@ class Criterion(Problem):
 
     def _further_weights(self) -> tuple[float, float]:
         """Of one CDS error and one index error, in the units of the tranche objective."""
-        model, market = self._model, self._market
+        settings, market = self._settings, self._market
         quotes = np.array([quote.value for quote in market.tranche_quotes])
-        per_error = model.objective.residuals(market.tranche_quotes)(quotes + 1e-3 * self._scales) / 1e-3
+        per_error = settings.objective.residuals(market.tranche_quotes)(quotes + 1e-3 * self._scales) / 1e-3
         # One for the relative objective. Under the others, a relative error counts as it does in a middling tranche.
         unit = float(np.exp(np.log(per_error).mean()) * np.sqrt(len(quotes)))
         # The curve of a pool with no members is the index's, which must not count twice.
-        cds_weight = model.cds_weight if market.cds_tenors or not market.index_quotes else 0.0
+        cds_weight = settings.cds_weight if market.cds_tenors or not market.index_quotes else 0.0
         return (
             unit * np.sqrt(cds_weight / self._curves.spreads.size),
-            unit * np.sqrt(model.index_weight / max(len(market.index_quotes), 1)),
+            unit * np.sqrt(settings.index_weight / max(len(market.index_quotes), 1)),
         )
 
     def _unpack(self, values: FloatArray) -> tuple[Dynamics, float, float]:
-        cds_basis, tranche_basis = values[8:].tolist() or (self._model.cds_basis, self._model.tranche_basis)
+        cds_basis, tranche_basis = values[8:].tolist() or (self._settings.cds_basis, self._settings.tranche_basis)
         return Dynamics(*values[:8].tolist()), cds_basis, tranche_basis
 
     def _fit_names(self, values: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
@@ -136,12 +148,18 @@ class Criterion(Problem):
     def _pricer(self, values: FloatArray) -> AffineJumpPricer:
         dynamics, cds_basis, tranche_basis = self._unpack(values)
         return AffineJumpPricer(
-            *(self._market, dynamics, self._loadings, self._fit_names(values)[0]),
-            *(self._model.recovery_model, cds_basis, tranche_basis, self._resolution),
+            self._market,
+            dynamics,
+            loadings=self._loadings,
+            intensities=self._fit_names(values)[0],
+            recovery=self._settings.recovery_model,
+            cds_basis=cds_basis,
+            tranche_basis=tranche_basis,
+            resolution=self._resolution,
         )
 
     def _search_pricer(self, resolution: int, every_date: bool) -> SearchPricer:
-        pool, recovery = self._market.pool, self._model.recovery_model
+        pool, recovery = self._market.pool, self._settings.recovery_model
         return SearchPricer(pool, self._book, recovery, self._loadings, resolution, every_date)
 
     def _priced(self, pricer: AffineJumpPricer) -> FloatArray:

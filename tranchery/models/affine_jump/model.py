@@ -9,7 +9,7 @@ from pydantic import Field, field_validator
 
 from tranchery.market.dates import tenor_years
 from tranchery.market.index_market import IndexMarket
-from tranchery.models.affine_jump.criterion import Criterion
+from tranchery.models.affine_jump.criterion import Criterion, CriterionSettings
 from tranchery.models.affine_jump.dynamics import Dynamics
 from tranchery.models.affine_jump.factor_grid import STANDARD
 from tranchery.models.affine_jump.names import IndexLegs, NameCurves
@@ -60,7 +60,17 @@ class AffineJump(LeastSquaresModel):
         return RecoveryModel(self.recovery, self.recovery_switch_probability)
 
     def problem(self, market: IndexMarket) -> Criterion:
-        return Criterion(self, self._with_chosen_tenors(market))
+        settings = CriterionSettings(
+            objective=self.objective,
+            recovery_model=self.recovery_model,
+            cds_weight=self.cds_weight,
+            index_weight=self.index_weight,
+            cds_basis=self.cds_basis,
+            tranche_basis=self.tranche_basis,
+            fit_bases=self.fit_bases,
+            largest_jump_mean=self.largest_jump_mean,
+        )
+        return Criterion(settings, self._with_chosen_tenors(market))
 
     def calibrate(
         self, market: IndexMarket, previous: WarmStart | None = None, checkpoint: Checkpoint = never_stop
@@ -93,7 +103,11 @@ class AffineJump(LeastSquaresModel):
             fitted = curves.fit(dynamics, dynamics.terms(loadings, curves.times), loadings, cds_basis)[0]
             intensities = np.where(np.isnan(intensities), fitted, intensities)
         return AffineJumpPricer(
-            *(market, dynamics, loadings, intensities, self.recovery_model),
+            market,
+            dynamics,
+            loadings=loadings,
+            intensities=intensities,
+            recovery=self.recovery_model,
             cds_basis=cds_basis,
             tranche_basis=values.get("tranche_basis", self.tranche_basis),
             resolution=round(values.get("resolution", STANDARD)),
