@@ -18,6 +18,11 @@ def summing_kernel(function: Function) -> Function:
     return _compile(function, {"contract", "reassoc"})
 
 
+def kernel_part(function: Function) -> Function:
+    """A step of a larger kernel. It is pasted into its caller before compiling, and so costs no call."""
+    return cast(Function, numba.njit(inline="always")(function))
+
+
 def _compile(function: Function, liberties: set[str]) -> Function:
     # Never parallel=True, which can abort the process under Prefect's threads.
     options = {"nogil": True, "fastmath": liberties, "error_model": "numpy"}

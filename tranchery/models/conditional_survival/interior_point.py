@@ -5,13 +5,30 @@ Hermite pieces: `uses[j, knot, k]` and `slopes[j, knot, k]` at `knots[j, knot]`,
 share. A primal-dual barrier method ends at a small fixed barrier, so the answer moves smoothly with the inputs.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from tranchery.numerics.arrays import FloatArray
-from tranchery.numerics.compiler import kernel, summing_kernel
+from tranchery.numerics.compiler import kernel, kernel_part, summing_kernel
 
 _FIRST_BARRIER, _FINAL_BARRIER = 0.05, 1e-8
 _ITERATIONS = 100
+
+
+class _Constraints(NamedTuple):
+    """One name's working values for each constraint: the periods, then each share's lower and upper bound.
+
+    `room` is what the constraint truly leaves, `slack` the method's positive stand-in for it, and `price` its multiplier.
+    """
+
+    room: FloatArray
+    slack: FloatArray
+    price: FloatArray
+    stiffness: FloatArray
+    push: FloatArray
+    slack_step: FloatArray
+    price_step: FloatArray
 
 
 def maximise_shares(
@@ -60,6 +77,92 @@ def _solve_three(system: FloatArray, step: FloatArray) -> None:
     step[0] = (system[0, 3] - system[0, 1] * step[1] - system[0, 2] * step[2]) / system[0, 0]
 
 
+@kernel_part
+def _measure_room(
+    knots: FloatArray, curves: FloatArray, budget: FloatArray, shares: FloatArray, overspend: float, room: FloatArray
+) -> bool:
+    """Fill `room`, and say whether a budget is exceeded by the fraction `overspend`."""
+    periods, overspent = len(budget), False
+    for j in range(3):
+        room[periods + j], room[periods + 3 + j] = shares[j], knots[j, -1] - shares[j]
+    for k in range(periods):
+        room[k] = budget[k] - curves[0, 0, k] - curves[1, 0, k] - curves[2, 0, k]
+        overspent = overspent or room[k] < -overspend * budget[k]
+    return overspent
+
+
+@kernel_part
+def _recentre(state: _Constraints, budget: FloatArray, target: float, size: float) -> None:
+    """Put slacks and prices on the central path of the barrier `target`."""
+    for k in range(len(state.room)):
+        state.slack[k] = max(state.room[k], target / size * budget[k]) if k < len(budget) else state.room[k]
+        state.price[k] = target / state.slack[k]
+
+
+@kernel_part
+def _linearise(state: _Constraints, budget: FloatArray, target: float, size: float) -> float:
+    """Each constraint's stiffness and push. Returns how far the slacks have drifted from the true room, at their prices."""
+    room, slack, price = state.room, state.slack, state.price
+    drift = 0.0
+    for k in range(len(room)):
+        slack[k] = max(slack[k], room[k], 1e-3 * target / size * (budget[k] if k < len(budget) else 0.0))
+        drift += price[k] * (slack[k] - room[k])
+        inverse = 1 / slack[k]
+        state.stiffness[k] = price[k] * inverse
+        state.push[k] = (target + price[k] * (slack[k] - room[k])) * inverse
+    return drift
+
+
+@kernel_part
+def _newton_system(state: _Constraints, curves: FloatArray, system: FloatArray) -> None:
+    periods, price, stiffness, push = curves.shape[2], state.price, state.stiffness, state.push
+    for j in range(3):
+        bend, gain, first, second, third = 0.0, 1.0, 0.0, 0.0, 0.0
+        for k in range(periods):
+            bend += price[k] * curves[j, 2, k]
+            gain -= push[k] * curves[j, 1, k]
+            weighted = stiffness[k] * curves[j, 1, k]
+            first += weighted * curves[0, 1, k]
+            second += weighted * curves[1, 1, k]
+            third += weighted * curves[2, 1, k]
+        system[j, 0], system[j, 1], system[j, 2] = first, second, third
+        # Late periods make the problem non-convex: such curvature is left out, so each step still climbs.
+        system[j, j] += max(bend, 0.0) + stiffness[periods + j] + stiffness[periods + 3 + j]
+        system[j, j] *= 1 + 1e-13
+        system[j, 3] = gain + push[periods + j] - push[periods + 3 + j]
+
+
+@kernel_part
+def _step_lengths(state: _Constraints, curves: FloatArray, step: FloatArray, target: float) -> tuple[float, float]:
+    """The steps that slacks and prices take with the shares' `step`, and how much of each keeps them all positive."""
+    periods, slack, price = curves.shape[2], state.slack, state.price
+    slack_step, price_step = state.slack_step, state.price_step
+    for k in range(periods):
+        used = curves[0, 1, k] * step[0] + curves[1, 1, k] * step[1] + curves[2, 1, k] * step[2]
+        slack_step[k] = state.room[k] - slack[k] - used
+    for j in range(3):
+        slack_step[periods + j], slack_step[periods + 3 + j] = step[j], -step[j]
+    primal, dual = 0.99, 0.99
+    for k in range(len(slack)):
+        price_step[k] = target / slack[k] - price[k] - state.stiffness[k] * slack_step[k]
+        if -slack_step[k] > primal * slack[k]:
+            primal = -slack_step[k] / slack[k]
+        if -price_step[k] > dual * price[k]:
+            dual = -price_step[k] / price[k]
+    return 0.99 / primal, 0.99 / dual
+
+
+@kernel_part
+def _advance(state: _Constraints, primal: float, dual: float) -> float:
+    """Returns the duality gap that is left."""
+    gap = 0.0
+    for k in range(len(state.slack)):
+        state.slack[k] += primal * state.slack_step[k]
+        state.price[k] += dual * state.price_step[k]
+        gap += state.slack[k] * state.price[k]
+    return gap
+
+
 @summing_kernel
 def _climb(
     knots: FloatArray,
@@ -76,81 +179,43 @@ def _climb(
     unsettled = np.ones(len(budgets))
     periods = budgets.shape[1]
     curves, system, step, accepted = np.empty((3, 3, periods)), np.empty((3, 4)), np.empty(3), np.empty(3)
-    # Constraints: the periods, then each share's lower and upper bound.
     count = periods + 6
-    slack, price, room, stiffness = np.empty(count), np.empty(count), np.empty(count), np.empty(count)
-    push, slack_step, price_step = np.empty(count), np.empty(count), np.empty(count)
+    state = _Constraints(
+        np.empty(count),
+        np.empty(count),
+        np.empty(count),
+        np.empty(count),
+        np.empty(count),
+        np.empty(count),
+        np.empty(count),
+    )
     for name in range(len(budgets)):
-        size = np.inf
+        budget, own, size = budgets[name], shares[name], np.inf
         for k in range(periods):
-            size = min(size, periods * budgets[name, k])
+            size = min(size, periods * budget[k])
         target, final = _FIRST_BARRIER * size, _FINAL_BARRIER * size
         accepted.fill(0.0)
         recentre = True
         for _ in range(_ITERATIONS):
             for j in range(3):
-                _curves_at(knots, uses, slopes, j, shares[name, j], curves)
-                room[periods + j], room[periods + 3 + j] = shares[name, j], knots[j, -1] - shares[name, j]
-            overspent = False
-            for k in range(periods):
-                room[k] = budgets[name, k] - curves[0, 0, k] - curves[1, 0, k] - curves[2, 0, k]
-                overspent = overspent or room[k] < -overspend * budgets[name, k]
-            if overspent:
+                _curves_at(knots, uses, slopes, j, own[j], curves)
+            if _measure_room(knots, curves, budget, own, overspend, state.room):
                 for j in range(3):
-                    shares[name, j] = (shares[name, j] + accepted[j]) / 2
+                    own[j] = (own[j] + accepted[j]) / 2
                 recentre = True
                 continue
             for j in range(3):
-                accepted[j] = shares[name, j]
+                accepted[j] = own[j]
             if recentre:
-                for k in range(count):
-                    slack[k] = max(room[k], target / size * budgets[name, k]) if k < periods else room[k]
-                    price[k] = target / slack[k]
+                _recentre(state, budget, target, size)
                 recentre = False
-            drift = 0.0
-            for k in range(count):
-                slack[k] = max(slack[k], room[k], 1e-3 * target / size * (budgets[name, k] if k < periods else 0.0))
-                drift += price[k] * (slack[k] - room[k])
-                inverse = 1 / slack[k]
-                stiffness[k] = price[k] * inverse
-                push[k] = (target + price[k] * (slack[k] - room[k])) * inverse
-
-            for j in range(3):
-                bend, gain, first, second, third = 0.0, 1.0, 0.0, 0.0, 0.0
-                for k in range(periods):
-                    bend += price[k] * curves[j, 2, k]
-                    gain -= push[k] * curves[j, 1, k]
-                    weighted = stiffness[k] * curves[j, 1, k]
-                    first += weighted * curves[0, 1, k]
-                    second += weighted * curves[1, 1, k]
-                    third += weighted * curves[2, 1, k]
-                system[j, 0], system[j, 1], system[j, 2] = first, second, third
-                # Late periods make the problem non-convex: such curvature is left out, so each step still climbs.
-                system[j, j] += max(bend, 0.0) + stiffness[periods + j] + stiffness[periods + 3 + j]
-                system[j, j] *= 1 + 1e-13
-                system[j, 3] = gain + push[periods + j] - push[periods + 3 + j]
+            drift = _linearise(state, budget, target, size)
+            _newton_system(state, curves, system)
             _solve_three(system, step)
-
-            for k in range(periods):
-                used = curves[0, 1, k] * step[0] + curves[1, 1, k] * step[1] + curves[2, 1, k] * step[2]
-                slack_step[k] = room[k] - slack[k] - used
+            primal, dual = _step_lengths(state, curves, step, target)
+            gap, moved = _advance(state, primal, dual), 0.0
             for j in range(3):
-                slack_step[periods + j], slack_step[periods + 3 + j] = step[j], -step[j]
-            primal, dual = 0.99, 0.99
-            for k in range(count):
-                price_step[k] = target / slack[k] - price[k] - stiffness[k] * slack_step[k]
-                if -slack_step[k] > primal * slack[k]:
-                    primal = -slack_step[k] / slack[k]
-                if -price_step[k] > dual * price[k]:
-                    dual = -price_step[k] / price[k]
-            primal, dual = 0.99 / primal, 0.99 / dual
-            gap, moved = 0.0, 0.0
-            for k in range(count):
-                slack[k] += primal * slack_step[k]
-                price[k] += dual * price_step[k]
-                gap += slack[k] * price[k]
-            for j in range(3):
-                shares[name, j] += primal * step[j]
+                own[j] += primal * step[j]
                 moved += abs(step[j])
             if target == final and moved < 1e-7 * size and drift < 1e-6 * size:
                 unsettled[name] = 0.0
@@ -159,5 +224,5 @@ def _climb(
             if primal > 0.5 and drift < 10 * target * count:
                 target = max(min(target, max(1 - min(primal, dual), 0.03) * gap / count), final)
         for j in range(3 if unsettled[name] else 0):
-            shares[name, j] = accepted[j]
+            own[j] = accepted[j]
     return unsettled
