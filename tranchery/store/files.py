@@ -2,6 +2,8 @@
 
 import hashlib
 from collections.abc import Sequence
+from datetime import datetime
+from typing import NamedTuple
 
 from sqlalchemy import Connection, select
 from sqlalchemy.dialects.postgresql import insert
@@ -9,6 +11,14 @@ from sqlalchemy.dialects.postgresql import insert
 from tranchery.quotes.files import Document, QuoteFile
 from tranchery.store.statements import among, insert_row, now
 from tranchery.store.tables.inputs import FILE_CONTENTS, SOURCE_FILES
+
+
+class Reading(NamedTuple):
+    """One file, sheet or archive member under one set of options. Its rows are to be stamped `at` this time."""
+
+    file_id: int
+    is_first: bool
+    at: datetime
 
 
 def keep_content(connection: Connection, content: bytes) -> str:
@@ -19,14 +29,14 @@ def keep_content(connection: Connection, content: bytes) -> str:
     return sha256
 
 
-def register(connection: Connection, file: QuoteFile, document: Document) -> tuple[int, bool]:
-    """The id of this reading of the file, and whether it is the first."""
+def register(connection: Connection, file: QuoteFile, document: Document) -> Reading:
     identity = {"sha256": file.sha256, "part": document.part, "read_options": document.options}
     if (known := connection.scalar(select(SOURCE_FILES.c.file_id).filter_by(**identity))) is not None:
-        return known, False
+        return Reading(known, is_first=False, at=now(connection))
     keep_content(connection, file.content)
     names = {"file": printable(document.name), "path": printable(str(file.path.absolute())), "layout": document.layout}
-    return insert_row(connection, SOURCE_FILES, **identity, **names, recorded_at=now(connection)), True
+    at = now(connection)
+    return Reading(insert_row(connection, SOURCE_FILES, **identity, **names, recorded_at=at), is_first=True, at=at)
 
 
 def printable(name: str) -> str:

@@ -42,7 +42,7 @@ def lock_inputs(connection: Connection) -> None:
 
 
 def add_quotes(
-    connection: Connection, table: Table, file_id: int, at: datetime, yielding_to: Sequence[int] = ()
+    connection: Connection, table: Table, *, file_id: int, at: datetime, yielding_to: Sequence[int] = ()
 ) -> Change:
     """Store rows that are new or differ from the current revision.
 

@@ -6,17 +6,16 @@ from datetime import date
 
 from sqlalchemy import Connection
 
-from tranchery.quotes.files import QuoteFile
+from tranchery.quotes.files import Document, QuoteFile
 from tranchery.quotes.findings import Finding, Severity
 from tranchery.quotes.kinds import MEMBERS
 from tranchery.quotes.table import Table
 from tranchery.store import days, files, issues, readiness, revisions
-from tranchery.store.statements import now
 from tranchery.store.workspace import Workspace
 from tranchery.tasks import events
 from tranchery.tasks.retrying import database_task
 from tranchery.validation.members import check_member_lists
-from tranchery.validation.rows import screen_rows
+from tranchery.validation.rows import screen_document
 
 
 class Delivery:
@@ -60,9 +59,7 @@ def ingest_file(workspace: Workspace, delivery: Delivery, position: int) -> Rece
     """In one transaction, so that a file is either wholly in or not in at all."""
     file = delivery.files[position]
     receipt = Receipt(files.printable(file.path.name))
-    screened = [
-        [screen_rows(table, workspace.settings.checks) for table in document.tables] for document in file.documents
-    ]
+    screened = [screen_document(document, workspace.settings.checks) for document in file.documents]
     with workspace.database.transaction() as connection:
         revisions.lock_inputs(connection)
         before = days.versions(connection)
@@ -70,28 +67,41 @@ def ingest_file(workspace: Workspace, delivery: Delivery, position: int) -> Rece
         later = files.ids_of(
             connection, [other.sha256 for other in delivery.files[position + 1 :] if other.sha256 != file.sha256]
         )
-        for document, results in zip(file.documents, screened, strict=True):
-            file_id, is_new = files.register(connection, file, document)
-            findings, at = [*document.notes, *(finding for _, found in results for finding in found)], now(connection)
-            for table, _ in results:
-                if table.implied and _has_members(connection, delivery, table):
-                    continue
-                findings += _check_members(connection, table)
-                change = revisions.add_quotes(connection, table, file_id, at, later)
-                issues.close_corrected(connection, table, file_id, at)
-                receipt.usable += len(table)
-                receipt.added += change.added
-                receipt.revised += change.revised
-                receipt.dates |= _dates_of(connection, table)
-            faulty = [finding.as_of for finding in findings if finding.as_of]
-            if is_new:
-                issues.add_findings(connection, "file", (finding._replace(file_id=file_id) for finding in findings), at)
-                days.mark_changed(connection, faulty)
-            receipt.findings += findings
-            receipt.dates |= set(faulty)
+        for document in screened:
+            reading = files.register(connection, file, document)
+            _store_document(connection, document, reading, delivery=delivery, yielding_to=later, receipt=receipt)
         receipt.dates |= {day for day, changes in days.versions(connection).items() if changes != before.get(day)}
     events.file_ingested(receipt.file, file.sha256, receipt.added, sorted(receipt.dates))
     return receipt
+
+
+def _store_document(
+    connection: Connection,
+    document: Document,
+    reading: files.Reading,
+    *,
+    delivery: Delivery,
+    yielding_to: Sequence[int],
+    receipt: Receipt,
+) -> None:
+    """Its findings are stored only the first time that it is read, but are on every receipt."""
+    file_id, at, findings = reading.file_id, reading.at, list(document.notes)
+    for table in document.tables:
+        if table.implied and _has_members(connection, delivery, table):
+            continue
+        findings += _check_members(connection, table)
+        change = revisions.add_quotes(connection, table, file_id=file_id, at=at, yielding_to=yielding_to)
+        issues.close_corrected(connection, table, file_id, at)
+        receipt.usable += len(table)
+        receipt.added += change.added
+        receipt.revised += change.revised
+        receipt.dates |= _dates_of(connection, table)
+    faulty = [finding.as_of for finding in findings if finding.as_of]
+    if reading.is_first:
+        issues.add_findings(connection, "file", (finding._replace(file_id=file_id) for finding in findings), at)
+        days.mark_changed(connection, faulty)
+    receipt.findings += findings
+    receipt.dates |= set(faulty)
 
 
 def _has_members(connection: Connection, delivery: Delivery, table: Table) -> bool:

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from tranchery.market.dates import split_tenor, tenor_years
 from tranchery.quotes.cells import Cells
+from tranchery.quotes.files import Document
 from tranchery.quotes.findings import Finding, Severity
 from tranchery.quotes.kinds import CDS, INDEX, RATES, TRANCHE_COUPONS_BP, TRANCHES
 from tranchery.quotes.table import Table
@@ -32,6 +33,13 @@ _STANDARD_COUPONS = (25, 100, 300, 500, 750, 1000)
 _LONGEST_NAME = 200
 # The column that a figure needs beside it when it is a row's only figure.
 _NEEDS = {"upfront_pct": "coupon_bp", "price_pct": "coupon_bp"}
+
+
+def screen_document(document: Document, checks: Checks) -> Document:
+    """With only the rows that may be stored, and with what was found among its notes."""
+    screened = [screen_rows(table, checks) for table in document.tables]
+    notes = (*document.notes, *(finding for _, found in screened for finding in found))
+    return replace(document, tables=tuple(table for table, _ in screened), notes=notes)
 
 
 def screen_rows(table: Table, checks: Checks) -> tuple[Table, list[Finding]]:
