@@ -66,7 +66,8 @@ def check_dates(table: Table, checks: Checks, today: date) -> list[Finding]:
 def _calendar_rules(frame: pd.DataFrame, checks: Checks, today: date) -> Iterator[Rule]:
     """Adds its measures to a frame with `as_of`."""
     days = frame["as_of"].to_numpy("datetime64[D]")
-    frame["weekday"] = frame["as_of"].dt.day_of_week
+    # Great Expectations checks a narrower integer row by row, in Python.
+    frame["weekday"] = frame["as_of"].dt.day_of_week.astype(int)
     frame["future_date"] = (days - np.datetime64(today)) / np.timedelta64(1, "D")
     weekend = checks.weekend_date.severity
     yield between(
