@@ -53,7 +53,7 @@ def bootstrap_quotes(
                 running[at] = quote.spread_bp / 1e4
     stated = [sorted(quote.recovery for quote in own if quote.recovery is not None) for own in names]
     recoveries = np.array([values[len(values) // 2] if values else settings.recovery for values in stated])
-    solved = bootstrap_hazards(day, maturities, running, recoveries, discount, upfronts)
+    solved = bootstrap_hazards(day, maturities, running, recoveries, discount, upfronts=upfronts)
     spreads = np.where(np.isnan(upfronts), running, solved.par_spreads - solved.repricing_errors)
     survival = np.where(np.isnan(solved.hazards), np.nan, solved.survival())
     figures = np.stack(

@@ -113,7 +113,14 @@ def _read_grid(grid: Grid, mapping: Mapping) -> Document:
     options = mapping.model_dump(
         mode="json", exclude_defaults=True, exclude=idle - ({"index"} if tables[-1].implied else set())
     )
-    return Document(grid.name, grid.part, layout, options, tuple(tables), tuple(dict.fromkeys(sheet.notes)))
+    return Document(
+        grid.name,
+        grid.part,
+        layout=layout,
+        options=options,
+        tables=tuple(tables),
+        notes=tuple(dict.fromkeys(sheet.notes)),
+    )
 
 
 def _why_not(grid: Grid, mapping: Mapping) -> str:

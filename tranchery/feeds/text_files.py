@@ -57,7 +57,17 @@ def read_text(name: str, part: str, content: bytes, encoding: str | None) -> Gri
         if (broken := column.where(lambda text: "\x00" in text)).any():
             raise Refusal(f"{name}, line {starts[broken.argmax()]}: holds zero bytes; the file may be damaged")
     finished = content.rstrip(b"\x00\x1a").endswith((b"\n", b"\r"))
-    return Grid(name, part, [column.map(trim) for column in columns], starts, widths, delimiter, not finished, remarks)
+    columns = [column.map(trim) for column in columns]
+    return Grid(
+        name,
+        part,
+        columns,
+        lines=starts,
+        widths=widths,
+        delimiter=delimiter,
+        ends_mid_line=not finished,
+        remarks=remarks,
+    )
 
 
 def _choose_encoding(name: str, content: bytes, chosen: str | None) -> tuple[str, tuple[str, ...]]:

@@ -1,7 +1,7 @@
 """The one way this project declares a task."""
 
 from collections.abc import Callable
-from typing import Any, ParamSpec, TypeVar
+from typing import ParamSpec, TypeVar
 
 from prefect import Task
 from prefect.cache_policies import NO_CACHE
@@ -15,7 +15,7 @@ Result = TypeVar("Result")
 _BACK_OFF_SECONDS = [0.5, 1.0, 2.0, 4.0, 8.0, 16.0]
 
 
-def _database_hiccup(task: Any, task_run: Any, state: State) -> bool:
+def _database_hiccup(task: object, task_run: object, state: State) -> bool:
     return isinstance(state.data, BaseException) and is_transient(state.data)
 
 

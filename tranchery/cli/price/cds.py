@@ -47,7 +47,7 @@ def cds(
         )
         recovered, running = terms.recovery if recovery is None else recovery, coupon / 1e4
         if upfront is not None:
-            value = value_quoted_cds(as_of, terms.maturity, running, recovered, terms.discount, upfront / 100)
+            value = value_quoted_cds(as_of, terms.maturity, running, recovered, terms.discount, upfront=upfront / 100)
         elif spread is not None or terms.curve is None:
             quoted = terms.spread if spread is None else spread / 1e4
             if quoted is None or not quoted > 0:

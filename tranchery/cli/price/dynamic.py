@@ -66,13 +66,16 @@ def option(
     contract, kind = deal.tranche_on(fit, tenor, attach, detach, maturity), OptionKind.PUT if put else OptionKind.CALL
 
     def value() -> dict[str, Any]:
-        terms = (
-            deal.years_until(fit.market, expiry),
-            kind,
-            None if strike is None else strike / 1e4,
-            Information(information),
+        priced = price_option(
+            fit.model,
+            fit.market,
+            fit.parameters,
+            contract,
+            expiry=deal.years_until(fit.market, expiry),
+            kind=kind,
+            strike=None if strike is None else strike / 1e4,
+            information=Information(information),
         )
-        priced = price_option(fit.model, fit.market, fit.parameters, contract, *terms)
         result = {"spread_bp": 1e4 * priced.forward_spread, "price_bp": 1e4 * priced.price}
         result |= {"strike_bp": 1e4 * priced.strike, "annuity": priced.forward_annuity}
         return {**result, "implied_vol_pct": _percent(priced.implied_volatility), "kind": kind.value}
@@ -110,7 +113,16 @@ def lss(
 
     def value() -> dict[str, Any]:
         running = None if coupon is None else coupon / 1e4
-        priced = price_leveraged(fit.model, fit.market, fit.parameters, contract, trigger, cap / 100, running, steps)
+        priced = price_leveraged(
+            fit.model,
+            fit.market,
+            fit.parameters,
+            contract,
+            trigger,
+            cap=cap / 100,
+            coupon=running,
+            steps_per_period=steps,
+        )
         result = {"spread_bp": 1e4 * priced.spread, "upfront_pct": _percent(priced.upfront), "cap_pct": cap}
         return result | {
             "unleveraged_spread_bp": 1e4 * priced.unleveraged_spread,

@@ -1,8 +1,6 @@
 """Products that need only expected losses, and so work under every model."""
 
-from datetime import date
 from enum import StrEnum
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -14,6 +12,7 @@ from tranchery.cli.price.deal import Attach, Coupon, Detach, Expiry, IndexName, 
 from tranchery.errors import Refusal
 
 if TYPE_CHECKING:
+    from tranchery.market.tranche import Tranche
     from tranchery.store.fits import StoredFit
 
 
@@ -41,7 +40,9 @@ def tranche(
     form: FormatOption = Format.TABLE,
 ) -> None:
     """Any tranche, under one model or under all, with the range across them."""
-    _price(index, as_of, model, members, (tenor, attach, detach, maturity), None, coupon, interpolation, form)
+    fits = deal.stored_fits(index, as_of, model, members)
+    contract = deal.tranche_on(fits[0], tenor, attach, detach, maturity)
+    _price(fits, contract, expiry=None, coupon=coupon, interpolation=interpolation, form=form)
 
 
 def forward(
@@ -59,15 +60,15 @@ def forward(
     form: FormatOption = Format.TABLE,
 ) -> None:
     """A tranche that runs from --expiry to the maturity of --tenor, valued today."""
-    _price(index, as_of, model, members, (tenor, attach, detach, maturity), expiry, coupon, interpolation, form)
+    fits = deal.stored_fits(index, as_of, model, members)
+    contract = deal.tranche_on(fits[0], tenor, attach, detach, maturity)
+    _price(fits, contract, expiry=expiry, coupon=coupon, interpolation=interpolation, form=form)
 
 
 def _price(
-    index: str,
-    as_of: date | None,
-    model: str | None,
-    members: Path | None,
-    terms: tuple[str, float, float, date | None],
+    fits: "list[StoredFit]",
+    contract: "Tranche",
+    *,
     expiry: str | None,
     coupon: float | None,
     interpolation: Between | None,
@@ -75,8 +76,7 @@ def _price(
 ) -> None:
     from tranchery.pricing.tranches import usual_coupon
 
-    fits = deal.stored_fits(index, as_of, model, members)
-    contract, market = deal.tranche_on(fits[0], *terms), fits[0].market
+    market = fits[0].market
     running = usual_coupon(market, contract) if coupon is None else coupon / 1e4
     start = deal.years_until(market, expiry) if expiry else 0.0
 

@@ -75,7 +75,8 @@ def names_by_tenors(sheet: Sheet, options: ReadOptions) -> list[Draft] | None:
     ]
     lines, columns = unpivot(sheet, sheet.pick(headings(*shared)), each)
     lists_members = kind is CDS and "seniority" not in columns
-    return [Draft(kind, lines, columns, {**stated_units(sheet, shared), figure: units.pop()}, True, lists_members)]
+    stated = {**stated_units(sheet, shared), figure: units.pop()}
+    return [Draft(kind, lines, columns, stated, wide=True, lists_members=lists_members)]
 
 
 def dates_by_names(sheet: Sheet, options: ReadOptions) -> list[Draft] | None:
