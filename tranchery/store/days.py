@@ -24,7 +24,9 @@ def any_known(connection: Connection, dates: Sequence[date], quotes: Table) -> b
 
 
 def mark_changed(connection: Connection, dates: Iterable[date]) -> None:
-    rows = select(func.unnest(literal(sorted(set(dates)), ARRAY(Date))), literal(1))
+    if not (changed := sorted(set(dates))):
+        return
+    rows = select(func.unnest(literal(changed, ARRAY(Date))), literal(1))
     add = insert(DAYS).from_select([DAYS.c.as_of, DAYS.c.changes], rows)
     connection.execute(add.on_conflict_do_update(index_elements=[DAYS.c.as_of], set_={"changes": DAYS.c.changes + 1}))
 
