@@ -12,6 +12,7 @@ NAMES = [
     "conditional_survival",
     "creditrisk_plus",
     "ingest",
+    "release",
     "queries",
     "backfill",
 ]

@@ -1,0 +1,68 @@
+"""Ingestion in this tree against the released one, each run as a whole command on the same dependencies."""
+
+import compileall
+import subprocess
+import tempfile
+from contextlib import contextmanager
+from pathlib import Path
+
+from benchmarks.harness import Result, has_outside_data
+from benchmarks.ingest import million_quotes
+from benchmarks.processes import installation, watched
+from tests.outside_data import data_path
+
+RELEASE = "a1a7527"
+ROOT = Path(__file__).parents[1]
+ROUNDS = 3
+
+
+@contextmanager
+def released_tree():
+    """`python -m tranchery` runs the package in its working directory, whatever is installed."""
+    archive = subprocess.run(["git", "archive", RELEASE, "tranchery"], cwd=ROOT, capture_output=True, check=False)
+    if archive.returncode:
+        raise SystemExit(
+            f"This benchmark needs a git clone that has commit {RELEASE}: {archive.stderr.decode().strip()}"
+        )
+    with tempfile.TemporaryDirectory() as folder:
+        subprocess.run(["tar", "-x", "-C", folder], input=archive.stdout, check=True)
+        for tree in (Path(folder), ROOT):
+            compileall.compile_dir(tree / "tranchery", quiet=1)
+        yield Path(folder)
+
+
+def ingest(tree, arguments):
+    """Seconds in a new home whose servers have been set up, and the quotes and findings that were stored."""
+    with installation() as scratch:
+        (first := scratch.home / "first.csv").write_text(
+            "date,currency,instrument,tenor,rate_pct\n2000-01-03,USD,zero,5Y,1\n"
+        )
+        watched(scratch, "ingest", first, cwd=tree)
+        seconds = watched(scratch, "ingest", *arguments, cwd=tree).seconds
+        return seconds, (scratch.count("ledger.quotes"), scratch.count("ledger.data_issues"))
+
+
+def against_release(job, release, arguments):
+    """The trees take turns to go first, and each counts its best time."""
+    runs = {ROOT: [], release: []}
+    for turn in range(ROUNDS):
+        for tree in list(runs)[:: -1 if turn % 2 else 1]:
+            runs[tree].append(ingest(tree, arguments))
+    if len(stored := {counts for own in runs.values() for _, counts in own}) > 1:
+        raise RuntimeError(f"the trees stored different numbers of quotes and findings: {stored}")
+    ours, theirs = (sorted(seconds for seconds, _ in own) for own in runs.values())
+    detail = f"{ours[0]:.1f} to {ours[-1]:.1f} s, against {theirs[0]:.1f} to {theirs[-1]:.1f} s"
+    return Result(f"ingest time / release's, {job}", ours[0] / theirs[0], at_most=1, detail=detail)
+
+
+def measure(yardstick_seconds):
+    with released_tree() as release:
+        million_quotes().to_csv(million := release / "million.csv", index=False)
+        yield against_release("a million synthetic quotes", release, [million])
+        if has_outside_data():
+            history = [
+                data_path(f"history/{name}") for name in ("isda_rates_2004_2015.csv.gz", "RAW_CDX_NA_IG_S9.xlsx")
+            ]
+            yield against_release(
+                "years of real rates and spreads", release, [*history, "--currency", "USD", "--tenor", "5Y"]
+            )
