@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from tranchery.feeds.dates import parse_tenor, readings
-from tranchery.feeds.numbers import decimal_marks, parse_number
+from tranchery.feeds.numbers import EXPONENTS, decimal_marks, parse_number
 
 seeded = settings(derandomize=True, deadline=None, max_examples=300, database=None)
 figures = st.decimals(-(10**9), 10**9, places=4)
@@ -38,6 +38,13 @@ def test_units_convert_exactly(figure):
     assert Decimal(parse_number(f"{figure} %", ".", "bp", "bp")) == 100 * figure
     assert Decimal(parse_number(f"{figure}bp", ".", "percent", "percent")) == figure / 100
     assert Decimal(parse_number(f"{figure:e}", ".", "fraction", "bp")) == 10_000 * figure
+
+
+@seeded
+@given(figures, st.sampled_from(list(EXPONENTS)), st.sampled_from(list(EXPONENTS)))
+def test_a_plain_figure_converts_to_the_same_text_as_a_dressed_one(figure, stated, wanted):
+    plain = f"{figure.normalize():f}"
+    assert parse_number(plain, ".", stated, wanted) == parse_number(f"{plain}e0", ".", stated, wanted)
 
 
 @pytest.mark.parametrize(

@@ -59,8 +59,8 @@ def stated_unit(text: str) -> str | None:
 
 def parse_number(text: str, mark: str = ".", given: str | None = None, wanted: str | None = None) -> str | None:
     """The figure in the unit `wanted`, or None if it is not a number. A unit written in the cell beats `given`."""
-    if mark == "." and given == wanted and _PLAIN.fullmatch(text) and text != "-0":
-        return text
+    if mark == "." and _PLAIN.fullmatch(text) and text != "-0":
+        return _shifted(text, power) if (power := _shift(given, wanted)) else text
     match = _undress(text)
     if match is None:
         return None
@@ -74,9 +74,16 @@ def parse_number(text: str, mark: str = ".", given: str | None = None, wanted: s
     digits = re.sub(r"\D", "", whole)
     if not (digits + decimals).isdigit():
         return None
-    unit = stated_unit(text) or given
-    shift = EXPONENTS[unit] - EXPONENTS[wanted] if unit and wanted else 0
-    power = int(exponent[1:] if exponent else 0) + shift - len(decimals)
-    written = f"{Decimal(f'{digits}{decimals}e{power}'):f}"
-    written = written.rstrip("0").rstrip(".") if "." in written else written
+    power = int(exponent[1:] if exponent else 0) + _shift(stated_unit(text) or given, wanted) - len(decimals)
+    written = _shifted(digits + decimals, power)
     return "-" + written if minuses and written != "0" else written
+
+
+def _shift(unit: str | None, wanted: str | None) -> int:
+    return EXPONENTS[unit] - EXPONENTS[wanted] if unit and wanted else 0
+
+
+def _shifted(figure: str, power: int) -> str:
+    """Times ten to this power, exactly."""
+    written = f"{Decimal(f'{figure}e{power}'):f}"
+    return written.rstrip("0").rstrip(".") if "." in written else written
