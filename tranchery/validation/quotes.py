@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from datetime import date
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -69,10 +70,10 @@ def _calendar_rules(frame: pd.DataFrame, checks: Checks, today: date) -> Iterato
     # Great Expectations checks a narrower integer row by row, in Python.
     frame["weekday"] = frame["as_of"].dt.day_of_week.astype(int)
     frame["future_date"] = (days - np.datetime64(today)) / np.timedelta64(1, "D")
+    # A history can have tens of thousands of rows on a few weekends.
+    named = cache(lambda day: f"{day} is a {day:%A}")
     weekend = checks.weekend_date.severity
-    yield between(
-        "weekend_date", "weekday", lambda row: f"{days[row]} is a {days[row].item():%A}", weekend, max_value=4
-    )
+    yield between("weekend_date", "weekday", lambda row: named(days.item(row)), weekend, max_value=4)
     yield at_most("future_date", checks.future_date, lambda row: f"{days[row]} is in the future")
 
 
