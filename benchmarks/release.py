@@ -1,6 +1,7 @@
 """Ingestion in this tree against the released one, each run as a whole command on the same dependencies."""
 
 import compileall
+import shutil
 import subprocess
 import tempfile
 from contextlib import contextmanager
@@ -17,18 +18,24 @@ ROUNDS = 3
 
 
 @contextmanager
-def released_tree():
-    """`python -m tranchery` runs the package in its working directory, whatever is installed."""
+def both_trees():
+    """This tree's package and the release's, each alone in a folder.
+
+    `python -m tranchery` runs the package in its working directory, whatever is installed. The clone itself would not
+    do, since Prefect spends time on a `pyproject.toml` that it finds there.
+    """
     archive = subprocess.run(["git", "archive", RELEASE, "tranchery"], cwd=ROOT, capture_output=True, check=False)
     if archive.returncode:
         raise SystemExit(
             f"This benchmark needs a git clone that has commit {RELEASE}: {archive.stderr.decode().strip()}"
         )
     with tempfile.TemporaryDirectory() as folder:
-        subprocess.run(["tar", "-x", "-C", folder], input=archive.stdout, check=True)
-        for tree in (Path(folder), ROOT):
-            compileall.compile_dir(tree / "tranchery", quiet=1)
-        yield Path(folder)
+        current, release = Path(folder, "current"), Path(folder, "release")
+        shutil.copytree(ROOT / "tranchery", current / "tranchery", ignore=shutil.ignore_patterns("__pycache__"))
+        release.mkdir()
+        subprocess.run(["tar", "-x", "-C", release], input=archive.stdout, check=True)
+        compileall.compile_dir(folder, quiet=1)
+        yield current, release
 
 
 def ingest(tree, arguments):
@@ -42,9 +49,9 @@ def ingest(tree, arguments):
         return seconds, (scratch.count("ledger.quotes"), scratch.count("ledger.data_issues"))
 
 
-def against_release(job, release, arguments):
+def against_release(job, trees, arguments):
     """The trees take turns to go first, and each counts its best time."""
-    runs = {ROOT: [], release: []}
+    runs = {tree: [] for tree in trees}
     for turn in range(ROUNDS):
         for tree in list(runs)[:: -1 if turn % 2 else 1]:
             runs[tree].append(ingest(tree, arguments))
@@ -56,13 +63,13 @@ def against_release(job, release, arguments):
 
 
 def measure(yardstick_seconds):
-    with released_tree() as release:
-        million_quotes().to_csv(million := release / "million.csv", index=False)
-        yield against_release("a million synthetic quotes", release, [million])
+    with both_trees() as trees:
+        million_quotes().to_csv(million := trees[0].parent / "million.csv", index=False)
+        yield against_release("a million synthetic quotes", trees, [million])
         if has_outside_data():
             history = [
                 data_path(f"history/{name}") for name in ("isda_rates_2004_2015.csv.gz", "RAW_CDX_NA_IG_S9.xlsx")
             ]
             yield against_release(
-                "years of real rates and spreads", release, [*history, "--currency", "USD", "--tenor", "5Y"]
+                "years of real rates and spreads", trees, [*history, "--currency", "USD", "--tenor", "5Y"]
             )
