@@ -3,7 +3,8 @@
 import re
 from collections import Counter
 from collections.abc import Iterable
-from decimal import Decimal
+
+from tranchery.quotes.figures import times_ten_to
 
 # The power of ten that turns each unit into a fraction.
 EXPONENTS = {"bp": -4, "percent": -2, "fraction": 0}
@@ -60,7 +61,7 @@ def stated_unit(text: str) -> str | None:
 def parse_number(text: str, mark: str = ".", given: str | None = None, wanted: str | None = None) -> str | None:
     """The figure in the unit `wanted`, or None if it is not a number. A unit written in the cell beats `given`."""
     if mark == "." and _PLAIN.fullmatch(text) and text != "-0":
-        return _shifted(text, power) if (power := _shift(given, wanted)) else text
+        return times_ten_to(text, power) if (power := _shift(given, wanted)) else text
     match = _undress(text)
     if match is None:
         return None
@@ -75,15 +76,9 @@ def parse_number(text: str, mark: str = ".", given: str | None = None, wanted: s
     if not (digits + decimals).isdigit():
         return None
     power = int(exponent[1:] if exponent else 0) + _shift(stated_unit(text) or given, wanted) - len(decimals)
-    written = _shifted(digits + decimals, power)
+    written = times_ten_to(digits + decimals, power)
     return "-" + written if minuses and written != "0" else written
 
 
 def _shift(unit: str | None, wanted: str | None) -> int:
     return EXPONENTS[unit] - EXPONENTS[wanted] if unit and wanted else 0
-
-
-def _shifted(figure: str, power: int) -> str:
-    """Times ten to this power, exactly."""
-    written = f"{Decimal(f'{figure}e{power}'):f}"
-    return written.rstrip("0").rstrip(".") if "." in written else written

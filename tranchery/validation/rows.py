@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from decimal import Decimal
 
 import numpy as np
 import pandas as pd
@@ -10,6 +9,7 @@ from numpy.typing import NDArray
 
 from tranchery.market.dates import split_tenor, tenor_years
 from tranchery.quotes.cells import Cells
+from tranchery.quotes.figures import times_ten_to
 from tranchery.quotes.files import Document
 from tranchery.quotes.findings import Finding, Severity
 from tranchery.quotes.kinds import CDS, INDEX, RATES, TRANCHE_COUPONS_BP, TRANCHES
@@ -76,17 +76,12 @@ def _settle_recoveries(table: Table, checks: Checks) -> tuple[Table, list[Findin
         recoveries = Cells.constant("", len(table))
         note = (Severity.WARNING, "recovery_holds_coupons", "recovery", f"{cause}, so the default recovery is used")
     elif values.min() > 1 and values.max() < 100:
-        recoveries = table.columns["recovery"].map(_hundredth)
+        recoveries = table.columns["recovery"].map(lambda percent: percent and times_ten_to(percent, -2))
         note = (Severity.INFO, "unit", "recovery", "every recovery is above 1, so they were read as percentages")
     else:
         return table, []
     first_line = int(table.lines[given.argmax()])
     return replace(table, columns=table.columns | {"recovery": recoveries}), [Finding(*note, line=first_line)]
-
-
-def _hundredth(percent: str) -> str:
-    """Exactly, for a figure between 1 and 100."""
-    return percent and f"{Decimal(f'{percent}e-2'):f}".rstrip("0")
 
 
 def _type_rules(table: Table, frame: pd.DataFrame) -> Iterator[Rule]:
