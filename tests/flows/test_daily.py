@@ -164,3 +164,27 @@ def test_a_run_leaves_an_artifact(tranchery, files):
         (artifact,) = [artifact for artifact in client.read_artifacts() if artifact.flow_run_id == run_id]
         assert client.read_flow_run(run_id).parameters["workspace"] == "<Workspace>"
     assert f"| {TUESDAY} | {FIRST} | hull_white | ok |" in artifact.data and "&lt;b&gt;" in artifact.data
+
+
+def long_history(folder):
+    """Synthetic rates for every calendar day, weekends too, over enough dates for four batches."""
+    days = [date(2018, 1, 1) + timedelta(days=count) for count in range(800)]
+    rows = "".join(f"{day},USD,zero,5Y,2\n" for day in days)
+    (file := folder / "rates.csv").write_text(f"date,currency,instrument,tenor,rate_pct\n{rows}")
+    return file, days
+
+
+def test_every_batch_of_a_long_history_gets_its_own_findings(tranchery, tmp_path):
+    file, days = long_history(tmp_path)
+    tranchery("ingest", file)
+    assert sorted((issue.as_of, issue.line) for issue in issues(tranchery, "weekend_date")) == [
+        (day, line) for line, day in enumerate(days, start=2) if day.weekday() > 4
+    ]
+
+
+def test_a_batch_that_cannot_be_saved_fails_the_ingestion(tranchery, tmp_path):
+    file, days = long_history(tmp_path)
+    with tranchery.workspace.database.transaction() as connection:
+        connection.exec_driver_sql(f"ALTER TABLE ledger.data_issues ADD CHECK (as_of < '{days[-10]}')")
+    assert "violates check constraint" in tranchery("ingest", file, status=2).err
+    assert tranchery.sql("SELECT status FROM risk.runs") == [("failed",)]

@@ -3,6 +3,7 @@
 from datetime import date
 
 from prefect import flow
+from prefect.task_runners import ThreadPoolTaskRunner
 
 from tranchery.flows import steps
 from tranchery.flows.steps import Selection
@@ -15,7 +16,13 @@ from tranchery.tasks.schedule import plan_batches, stored_dates
 from tranchery.tasks.tracking import tracked
 
 # Arguments are objects of this process, and results live in Postgres.
-local_flow = flow(validate_parameters=False, persist_result=False, cache_result_in_memory=True)
+local_flow = flow(
+    validate_parameters=False,
+    persist_result=False,
+    cache_result_in_memory=True,
+    # One submitted task computes while the other waits for Postgres. A third would only add its batch to the memory.
+    task_runner=ThreadPoolTaskRunner(max_workers=2),
+)
 
 
 @local_flow
@@ -24,8 +31,9 @@ def ingest_files(workspace: Workspace, delivery: Delivery) -> Outcome:
     with tracked(workspace):
         outcome = Outcome(steps.ingest(workspace, delivery))
         outcome.dates = sorted({day for receipt in outcome.receipts for day in receipt.dates})
-        for batch in plan_batches(workspace, outcome.dates):
-            validate_quotes(workspace, batch)
+        validations = [validate_quotes.submit(workspace, batch) for batch in plan_batches(workspace, outcome.dates)]
+        for validation in validations:
+            validation.result()
         outcome.issues = leave_artifact(workspace, outcome.dates, [])
         return outcome
 

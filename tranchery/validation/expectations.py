@@ -1,6 +1,7 @@
 """Run Great Expectations suites, and get back the rows that failed."""
 
 import logging
+import threading
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -9,6 +10,9 @@ import pandas as pd
 
 from tranchery.settings import Check
 from tranchery.telemetry import switch_off
+
+# The warning filters and Great Expectations' current context belong to the whole process.
+_ONE_SUITE_AT_A_TIME = threading.Lock()
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +49,7 @@ def failures(frame: pd.DataFrame, rules: Sequence[Rule]) -> Iterator[tuple[Rule,
     import great_expectations as gx
 
     logging.getLogger("great_expectations").setLevel(logging.ERROR)
-    with warnings.catch_warnings():
+    with _ONE_SUITE_AT_A_TIME, warnings.catch_warnings():
         warnings.simplefilter("ignore")
         # A context shared between threads returns wrong rows, so each call has its own.
         context = gx.get_context(mode="ephemeral")
