@@ -6,6 +6,7 @@ import subprocess
 import tempfile
 from contextlib import contextmanager
 from pathlib import Path
+from statistics import geometric_mean
 
 from benchmarks.harness import Result, has_outside_data
 from benchmarks.ingest import million_quotes
@@ -14,7 +15,8 @@ from tests.outside_data import data_path
 
 RELEASE = "a1a7527"
 ROOT = Path(__file__).parents[1]
-ROUNDS = 3
+# Even, so that each tree goes first as often. A single run's time can vary by more than the trees differ.
+ROUNDS = 8
 
 
 @contextmanager
@@ -50,16 +52,20 @@ def ingest(tree, arguments):
 
 
 def against_release(job, trees, arguments):
-    """The trees take turns to go first, and each counts its best time."""
+    """The trees take turns to go first. Every run counts, since the best of a few is mostly luck."""
     runs = {tree: [] for tree in trees}
     for turn in range(ROUNDS):
         for tree in list(runs)[:: -1 if turn % 2 else 1]:
             runs[tree].append(ingest(tree, arguments))
     if len(stored := {counts for own in runs.values() for _, counts in own}) > 1:
         raise RuntimeError(f"the trees stored different numbers of quotes and findings: {stored}")
-    ours, theirs = (sorted(seconds for seconds, _ in own) for own in runs.values())
-    detail = f"{ours[0]:.1f} to {ours[-1]:.1f} s, against {theirs[0]:.1f} to {theirs[-1]:.1f} s"
-    return Result(f"ingest time / release's, {job}", ours[0] / theirs[0], at_most=1, detail=detail)
+    ours, theirs = ([seconds for seconds, _ in own] for own in runs.values())
+    ratios = [mine / other for mine, other in zip(ours, theirs, strict=True)]
+    detail = (
+        f"{min(ours):.1f} to {max(ours):.1f} s, against {min(theirs):.1f} to {max(theirs):.1f} s; "
+        f"quicker in {sum(ratio < 1 for ratio in ratios)} of {ROUNDS} turns"
+    )
+    return Result(f"ingest time / release's, {job}", geometric_mean(ratios), at_most=1, detail=detail)
 
 
 def measure(yardstick_seconds):
