@@ -14,7 +14,7 @@ from tranchery.store.workspace import Workspace
 from tranchery.tasks.calibrate import FitOutcome, FitPlan, calibrate_chain
 from tranchery.tasks.chains import Chain, plan_chains
 from tranchery.tasks.outcome import Outcome
-from tranchery.tasks.prepare import bootstrap_curves, build_markets, validate_quotes
+from tranchery.tasks.prepare import bootstrap_curves, build_markets
 from tranchery.tasks.schedule import count_stored_by, plan_batches, plan_fits, stored_dates
 from tranchery.tasks.tracking import tracked
 from tranchery.tasks.waiting import as_finished
@@ -43,8 +43,7 @@ def backfill(
 def _prepare(workspace: Workspace, dates: Sequence[date], indices: Sequence[str] | None, threads: int) -> list[Block]:
     """Every date is validated first, since a curve may be carried from a date in another batch."""
     batches, progress = plan_batches(workspace, dates), Progress(steps.PREPARED, len(dates))
-    for validation in [validate_quotes.submit(workspace, batch) for batch in batches]:
-        validation.result()
+    steps.validate(workspace, batches)
     stages = []
     for part in (part for batch in batches for part in _shares(batch, threads)):
         curves = bootstrap_curves.submit(workspace, part)

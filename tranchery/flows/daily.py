@@ -10,7 +10,6 @@ from tranchery.flows.steps import Selection
 from tranchery.store.workspace import Workspace
 from tranchery.tasks.ingest import Delivery
 from tranchery.tasks.outcome import Outcome
-from tranchery.tasks.prepare import validate_quotes
 from tranchery.tasks.publish import leave_artifact
 from tranchery.tasks.schedule import plan_batches, stored_dates
 from tranchery.tasks.tracking import tracked
@@ -31,9 +30,7 @@ def ingest_files(workspace: Workspace, delivery: Delivery) -> Outcome:
     with tracked(workspace):
         outcome = Outcome(steps.ingest(workspace, delivery))
         outcome.dates = sorted({day for receipt in outcome.receipts for day in receipt.dates})
-        validations = [validate_quotes.submit(workspace, batch) for batch in plan_batches(workspace, outcome.dates)]
-        for validation in validations:
-            validation.result()
+        steps.validate(workspace, plan_batches(workspace, outcome.dates))
         outcome.issues = leave_artifact(workspace, outcome.dates, [])
         return outcome
 

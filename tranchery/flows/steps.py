@@ -37,6 +37,12 @@ def ingest(workspace: Workspace, delivery: Delivery) -> list[Receipt]:
     return receipts
 
 
+def validate(workspace: Workspace, batches: Sequence[Sequence[date]]) -> None:
+    """Side by side, on the flow's task runner."""
+    for validation in [validate_quotes.submit(workspace, batch) for batch in batches]:
+        validation.result()
+
+
 def prepare(workspace: Workspace, dates: Sequence[date], indices: Sequence[str] | None) -> list[Block]:
     blocks, done, progress = [], 0, Progress(PREPARED, len(dates))
     for batch in plan_batches(workspace, dates):
