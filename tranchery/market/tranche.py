@@ -139,6 +139,12 @@ class TrancheBook:
         change = self.leg_changes(base_losses, self._recovery_per_loss * base_losses[..., -1])
         return Legs(change.protection, change.annuity + self._annuity.sum(axis=0))
 
+    def leg_slopes(self) -> tuple[FloatArray, FloatArray]:
+        """Both legs are linear in the base losses. These are their slopes, as [times, strikes, tranches]."""
+        retired = np.repeat((self._loss + self._pay_down)[None], len(self.times), axis=0)
+        retired[:, -1] += np.outer(self._recovery_per_loss, self._takes_all_recovery)
+        return self._protection[:, None] * self._loss, -self._annuity[:, None] * retired
+
     def leg_changes(self, base_losses: FloatArray, recovered: FloatArray) -> Legs:
         """How the legs move with a change in base losses and in the expected amount recovered, [..., times]."""
         lost = self.tranche_losses(base_losses)

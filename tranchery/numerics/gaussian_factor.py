@@ -4,7 +4,10 @@ Given the factor `m`, name `i` has defaulted with probability N((thresholds[i] -
 integrand is smooth, so the trapezoid rule converges geometrically once its step resolves the narrowest feature.
 """
 
+import math
+
 import numpy as np
+from numpy.typing import NDArray
 from scipy.special import log_ndtr
 
 from tranchery.numerics.arrays import FloatArray, IntArray
@@ -12,6 +15,8 @@ from tranchery.numerics.compiler import kernel, summing_kernel
 
 _REACH = 8.5
 _FACTOR_RANGE = 6.5
+# A name whose score is above this has defaulted.
+_CERTAIN = 7.0
 # A node is settled without the recursion when its chance of ending across the cap is below exp(-_NEGLIGIBLE).
 _NEGLIGIBLE = 18.0
 
@@ -57,46 +62,59 @@ def _moments(scaled: FloatArray, shift: float, amounts: FloatArray) -> tuple[flo
     return mean, variance
 
 
-@kernel
 def factor_nodes(
     thresholds: FloatArray, amounts: FloatArray, correlation: float, cap: float, step: float
-) -> tuple[IntArray, FloatArray, FloatArray, FloatArray]:
-    """Nodes at which the loss may exceed `cap`, for `thresholds[dates, names]`: date, factor, mean loss, and doubt.
+) -> tuple[IntArray, FloatArray, FloatArray, FloatArray, NDArray[np.bool_]]:
+    """Nodes at which the loss may exceed `cap`, for `thresholds[dates, names]`: date, factor, weight, mean loss, doubt.
 
-    Doubt is 1 where the recursion is needed, and 0 where the loss is surely above the cap.
+    Doubt is true where the recursion is needed, and false where the loss is surely above the cap. The values of the
+    factor at which every name has defaulted count as one node.
     """
-    dates, names = thresholds.shape
-    half = int(_FACTOR_RANGE / step)
-    date = np.empty(dates * (2 * half + 1), dtype=np.int64)
-    factor, mean, doubt = np.empty(len(date)), np.empty(len(date)), np.empty(len(date))
-    loading, stretch = np.sqrt(correlation), 1 / np.sqrt(1 - correlation)
+    half, (dates, names) = int(_FACTOR_RANGE / step), thresholds.shape
+    factors = np.arange(-half, half + 1) * step
+    weights = np.exp(-0.5 * factors * factors) * (step / math.sqrt(2 * math.pi))
+    stretch = 1 / math.sqrt(1 - correlation)
     # Padded with names that lose nothing, so that the vector loop leaves no scalar remainder.
-    scaled, padded = np.zeros((names + 31) // 32 * 32), np.zeros((names + 31) // 32 * 32)
-    largest = total = 0.0
-    for i in range(names):
-        padded[i], largest, total = amounts[i], max(largest, amounts[i]), total + amounts[i]
+    scaled, padded = np.zeros((dates, -(-names // 32) * 32)), np.zeros(-(-names // 32) * 32)
+    scaled[:, :names], padded[:names] = stretch * thresholds, amounts
+    shifts = math.sqrt(correlation) * stretch * factors
+    first = np.maximum(shifts.searchsorted(scaled[:, :names].min(axis=1) - _CERTAIN) - 1, 0)
+    size = dates * len(factors) - int(first.sum())
+    places, mean, doubt = np.empty((2, size), dtype=np.int64), np.empty(size), np.empty(size, dtype=np.bool_)
+    count = _find_nodes(scaled, padded / amounts.max(), factors, shifts, first, cap / amounts.max(), places, mean, doubt)
+    date, node = places[0, :count], places[1, :count]
+    weight = np.where(node == first[date], weights.cumsum()[node], weights[node])
+    return date, factors[node], weight, amounts.max() * mean[:count], doubt[:count]
+
+
+@kernel
+def _find_nodes(
+    scaled: FloatArray,
+    amounts: FloatArray,
+    factors: FloatArray,
+    shifts: FloatArray,
+    first: IntArray,
+    cap: float,
+    places: IntArray,
+    mean: FloatArray,
+    doubt: NDArray[np.bool_],
+) -> int:
+    """Losses are in units of the largest amount."""
     count = 0
-    for t in range(dates):
-        lowest = np.inf
-        for i in range(names):
-            scaled[i] = thresholds[t, i] * stretch
-            lowest = min(lowest, scaled[i])
-        for j in range(-half, half + 1):
-            m = j * step
-            expected, certainty = total, np.inf
-            if lowest - loading * stretch * m < 7:
-                expected, variance = _moments(scaled, loading * stretch * m, padded)
-                # Bennett's inequality.
-                spread = max(variance / largest**2, 1e-30)
-                distance = abs(expected - cap) / largest
-                certainty = (spread + distance) * np.log1p(distance / spread) - distance
+    for t in range(len(scaled)):
+        for j in range(first[t], len(factors)):
+            m = factors[j]
+            expected, variance = _moments(scaled[t], shifts[j], amounts)
+            # Bennett's inequality.
+            spread, distance = max(variance, 1e-30), abs(expected - cap)
+            certainty = (spread + distance) * np.log1p(distance / spread) - distance
             settled = certainty + m * m / 2 > _NEGLIGIBLE
             if expected < cap and certainty + max(m, 0.0) ** 2 / 2 > _NEGLIGIBLE:
                 break
             if expected >= cap or not settled:
-                date[count], factor[count], mean[count], doubt[count] = t, m, expected, 0.0 if settled else 1.0
+                places[0, count], places[1, count], mean[count], doubt[count] = t, j, expected, not settled
                 count += 1
-    return date[:count], factor[:count], mean[:count], doubt[:count]
+    return count
 
 
 @kernel

@@ -46,8 +46,8 @@ class Copula(ABC):
         if strike >= self.largest_loss:
             return self.expected_loss
         if (strike, correlation) not in self._known:
-            excess = np.clip(self._excess_loss(strike, correlation), self.expected_loss - strike, self.expected_loss)
-            self._known[strike, correlation] = self.expected_loss - np.maximum(excess, 0.0)
+            capped = self.expected_loss - np.maximum(self._excess_loss(strike, correlation), 0.0)
+            self._known[strike, correlation] = np.maximum(np.minimum(capped, strike), 0.0)
         return self._known[strike, correlation]
 
     def adopt(self, other: "Copula", points: Iterable[tuple[float, float]]) -> None:
@@ -91,8 +91,7 @@ class FixedRecoveryCopula(Copula):
         names = self.largest_loss**2 / (self.amounts @ self.amounts)
         width = min(np.sqrt(2 * np.pi * share * (1 - share) / names) * np.exp(ndtri(share) ** 2 / 2), 0.4)
         step = (_LONGEST_STEP**-2 + correlation / (1 - correlation) / (_STEP_IN_WIDTHS * width) ** 2) ** -0.5
-        date, factor, mean, doubt = factor_nodes(self.thresholds, self.amounts, correlation, strike, step)
-        return Nodes(date, factor, step * np.exp(-(factor**2) / 2) / np.sqrt(2 * np.pi), mean, doubt > 0)
+        return Nodes(*factor_nodes(self.thresholds, self.amounts, correlation, strike, step))
 
     def _excess_loss(self, strike: float, correlation: float) -> FloatArray:
         nodes = self.nodes(strike, correlation)

@@ -44,9 +44,11 @@ class ImpliedCorrelation(Model):
         parameters: list[Parameter] = []
         notes, rootless, evaluations, unsolved = [], [], 0, False
         by_tenor = market.quotes_by_tenor()
-        scanned = self.copula(market.pool, market.book().times) if len(by_tenor) > 1 else None
+        scanned = self.copula(market.pool, market.book().times) if by_tenor and self.compound_correlations else None
         for tenor, quotes in by_tenor.items():
             solver = TenorSolver(market, quotes, self.copula, checkpoint)
+            if scanned:
+                solver.scan(scanned)
             found = solver.base_correlations(_points(previous.parameters if previous else (), tenor))
             parameters += [
                 Parameter(_BASE, value, tenor, 0.0, q.tranche.detach) for q, value in found.correlations.items()
@@ -54,7 +56,7 @@ class ImpliedCorrelation(Model):
             notes += found.notes
             unsolved |= found.unsolved
             for quote in quotes if self.compound_correlations else ():
-                roots = solver.compound_correlations(quote, scanned)
+                roots = solver.compound_correlations(quote)
                 parameters += Parameter.implied_by(quote, _COMPOUND, roots)
                 rootless += [] if roots else [str(quote.tranche)]
             evaluations += solver.copula.evaluations

@@ -17,9 +17,8 @@ class LinearLegs:
 
     def __init__(self, book: TrancheBook) -> None:
         self.book = book
-        shape = len(book.times), len(book.strikes)
-        self.without_losses = stacked_legs(book, np.zeros(shape))
-        self.slopes = stacked_legs(book, np.eye(shape[0] * shape[1]).reshape(*shape, *shape)) - self.without_losses
+        self.without_losses = stacked_legs(book, np.zeros((len(book.times), len(book.strikes))))
+        self.slopes = np.concatenate(book.leg_slopes(), axis=-1)
 
     def combined(self, protection: FloatArray, annuity: FloatArray) -> tuple[FloatArray, FloatArray]:
         """These multiples of each tranche's legs, added up: with no losses, and per entry of flattened base losses."""
