@@ -1,20 +1,84 @@
-"""Set up the process that runs models, which may be a Dask worker that somebody else started."""
+"""Set up a command's own process, and any that runs models, which may be a Dask worker that somebody else started."""
 
+import atexit
 import ctypes
+import gc
+import os
 import platform
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
 from functools import cache
-
-from threadpoolctl import ThreadpoolController
 
 # Parameters of mallopt(3), and the largest value that glibc's own adjustment gives the second.
 _TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3
 _LARGEST_REUSED_BYTES = 32 << 20
+_THREAD_COUNTS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
+
+
+@dataclass
+class _Process:
+    is_command: bool = False
+    started_with_one_thread: bool = False
+    exit_status: int | None = None
+
+
+_PROCESS = _Process()
+
+
+@contextmanager
+def as_command() -> Iterator[None]:
+    """For the whole life of a process that does nothing else, from before NumPy is imported."""
+    # Thread pools cost more to start than they save.
+    counts = {os.environ.setdefault(name, "1") for name in _THREAD_COUNTS}
+    _PROCESS.is_command, _PROCESS.started_with_one_thread = True, counts == {"1"} and "numpy" not in sys.modules
+    # Pydantic would read every installed package's metadata, in search of plug-ins.
+    os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "__all__")
+    # Imports make millions of lasting objects, which the default threshold would examine again and again.
+    gc.set_threshold(200_000, 20, 50)
+    atexit.register(_leave_at_once)
+    try:
+        yield
+    except SystemExit as ending:
+        _PROCESS.exit_status = code if isinstance(code := ending.code or 0, int) else None
+        raise
+    finally:
+        gc.freeze()
+
+
+def _leave_at_once() -> None:
+    """After the libraries' own exit handlers. All that is left is to free every object, which the system does quicker."""
+    if _PROCESS.exit_status is not None:
+        with suppress(OSError, ValueError):
+            if logging := sys.modules.get("logging"):
+                logging.shutdown()
+            sys.stdout.flush()
+            sys.stderr.flush()
+            os._exit(_PROCESS.exit_status)
+
+
+@contextmanager
+def importing() -> Iterator[None]:
+    """What a command makes in this block stays to its end, so the collector need never look at it."""
+    if not _PROCESS.is_command:
+        yield
+        return
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 @cache
 def use_one_thread() -> None:
     """The matrices are tiny, and a sum split among threads would make results depend on the machine's cores."""
+    if _PROCESS.started_with_one_thread:
+        return
     import scipy.linalg  # noqa: F401  (it has a BLAS of its own, which must be loaded to be limited)
+    from threadpoolctl import ThreadpoolController
 
     ThreadpoolController().limit(limits=1)
 

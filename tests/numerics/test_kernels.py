@@ -59,3 +59,22 @@ def test_least_squares_survives_undefined_starts():
         return x - 0.3 if x[0] < 0.6 else np.array([np.nan])
 
     assert descend_from_many(partial, [np.array([0.9]), np.array([0.5])], Search()).point == pytest.approx([0.3])
+
+
+@pytest.mark.parametrize(
+    "shape",
+    [np.sinh, np.cbrt, lambda x: x**3, lambda x: np.tanh(300 * x), lambda x: x + 3 * max(x - 1e-3, 0), np.sign],
+)
+def test_roots_are_found_to_their_tolerance_however_rough_the_function(shape):
+    grid = np.linspace(0, 1, 12)
+    for root in np.random.default_rng(1).uniform(0.01, 0.99, 25).tolist():
+        assert all_roots(lambda x, root=root: shape(x - root), grid, 1e-8) == pytest.approx([root], abs=1e-7)
+        for known in ((), grid.tolist()):
+            found = falling_root(lambda x, root=root: -shape(x - root), 0.3, 0, 1, known)
+            assert found == pytest.approx(root, abs=1e-10)
+
+
+def test_a_smooth_root_takes_two_evaluations_beyond_the_grid():
+    asked = []
+    roots = all_roots(lambda x: asked.append(x) or np.exp(2 * x) - 3, np.linspace(0, 1, 12), 1e-7)
+    assert roots == pytest.approx([np.log(3) / 2], abs=1e-9) and len(asked) <= 14

@@ -37,6 +37,14 @@ def test_a_service_on_a_server_with_german_dates(postgres, tmp_path, monkeypatch
         assert tranchery.count("prefect.flow_run") == 1
 
 
+def test_a_database_that_has_the_trigram_extension_in_a_schema_of_its_own(postgres, tmp_path):
+    with postgres.database() as url:
+        tranchery = Apart(tmp_path / "home", url)
+        tranchery.sql("CREATE SCHEMA extensions; CREATE EXTENSION pg_trgm SCHEMA extensions")
+        run_as_a_process(tranchery, tmp_path / "quotes")
+        assert tranchery.count("prefect.flow_run") == 1 and tranchery.count("prefect.task_run") > 0
+
+
 def test_behind_pgbouncer_prefect_has_the_embedded_server_and_forgets_old_runs(postgres, tmp_path):
     with postgres.database() as url, pgbouncer(url) as pooled, scratch_home() as home:
         run_as_a_process(

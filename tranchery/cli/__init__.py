@@ -1,7 +1,5 @@
 """The `tranchery` command. Each command imports what it needs when it runs, so that the others start quickly."""
 
-import gc
-import os
 import sys
 
 import typer
@@ -26,7 +24,9 @@ from tranchery.cli import (
     synthesize,
 )
 from tranchery.cli.options import session
+from tranchery.deferred_imports import defer_imports
 from tranchery.errors import Refusal
+from tranchery.process_tuning import as_command
 from tranchery.progress import say
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
@@ -66,17 +66,12 @@ def common(
 
 
 def main() -> None:
-    # The matrices are tiny, and thread pools cost more to start than they save.
-    for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
-        os.environ.setdefault(name, "1")
-    # Imports make millions of lasting objects, which the default threshold would examine again and again.
-    gc.set_threshold(200_000, 20, 50)
+    # SciPy imports all of NumPy, numba reads YAML only if it has a settings file, and no flow is drawn.
+    defer_imports("numpy.f2py", "numpy.testing", "numpy.ma", "numpy.random", "yaml", "graphviz")
     # Data is UTF-8 whatever the locale, so that a scheduled job prints the same names as a terminal.
     sys.stdout.reconfigure(encoding="utf-8", errors="replace")  # type: ignore[union-attr]
-    try:
+    with as_command():
         run_command(sys.argv[1:])
-    finally:
-        gc.freeze()
 
 
 def run_command(arguments: list[str]) -> None:

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, NoReturn
 import typer
 
 from tranchery.cli.options import session
+from tranchery.process_tuning import importing
 from tranchery.progress import say
 
 if TYPE_CHECKING:
@@ -17,6 +18,9 @@ if TYPE_CHECKING:
     from tranchery.settings import ReadOptions, Settings
     from tranchery.store.workspace import Workspace
     from tranchery.tasks.outcome import Outcome
+
+# Prefect would import the last three once the server was up, and they can come while it starts.
+_USED_BY_EVERY_FLOW = ("tranchery.flows.daily", "prefect.flow_engine", "prefect.utilities.visualization", "fastapi")
 
 
 def fetch(paths: Sequence[Path]) -> dict[Path, bytes]:
@@ -53,14 +57,16 @@ def starting(workspace: "Workspace", compiles: bool = True) -> "Iterator[Backend
 
 def ready(workspace: "Workspace", backend: "Backend", compiles: bool = True) -> None:
     from tranchery.runtime import compilation
-    from tranchery.validation.expectations import load_great_expectations
 
-    workspace.settings.check_models(workspace.settings_file)
-    import_module("tranchery.flows.daily")
-    import_module("prefect.flow_engine")
-    load_great_expectations()
-    if compiles:
-        compilation.start_numba()
+    with importing():
+        from tranchery.validation.loading import load_great_expectations
+
+        workspace.settings.check_models(workspace.settings_file)
+        for module in _USED_BY_EVERY_FLOW:
+            import_module(module)
+        load_great_expectations()
+        if compiles:
+            compilation.start_numba()
     backend.wait()
     if compiles:
         compilation.ensure_compiled()

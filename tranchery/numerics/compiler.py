@@ -4,10 +4,21 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core.caching import FunctionCache
+from numba.core.runtime import rtsys
 
 from tranchery.kernel_cache import kernel_folder
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+class _QuickCache(FunctionCache):
+    """numba sets up its whole compiler before it loads a kernel, a fifth of a short command. Its runtime is enough."""
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        rtsys.initialize(target_context)
+        with self._guard_against_spurious_io_errors():
+            return self._load_overload(sig, target_context)
 
 
 def kernel(function: Function) -> Function:
@@ -32,6 +43,9 @@ def _compile(function: Function, liberties: set[str]) -> Function:
     # numba reads this as a function is decorated, so a user's own kernels are left where they were.
     numba.config.CACHE_DIR = str(folder)
     try:
-        return cast(Function, numba.njit(cache=folder is not None, **options)(function))
+        compiled = numba.njit(**options)(function)
+        if folder is not None and compiled is not function:
+            compiled._cache = _QuickCache(function)
+        return cast(Function, compiled)
     finally:
         numba.config.CACHE_DIR = usual

@@ -71,7 +71,7 @@ def factor_nodes(
     factor at which every name has defaulted count as one node.
     """
     half, (dates, names) = int(_FACTOR_RANGE / step), thresholds.shape
-    factors = np.arange(-half, half + 1) * step
+    factors = np.arange(-half, half + 1, dtype=np.float64) * step
     weights = np.exp(-0.5 * factors * factors) * (step / math.sqrt(2 * math.pi))
     stretch = 1 / math.sqrt(1 - correlation)
     # Padded with names that lose nothing, so that the vector loop leaves no scalar remainder.
@@ -81,7 +81,9 @@ def factor_nodes(
     first = np.maximum(shifts.searchsorted(scaled[:, :names].min(axis=1) - _CERTAIN) - 1, 0)
     size = dates * len(factors) - int(first.sum())
     places, mean, doubt = np.empty((2, size), dtype=np.int64), np.empty(size), np.empty(size, dtype=np.bool_)
-    count = _find_nodes(scaled, padded / amounts.max(), factors, shifts, first, cap / amounts.max(), places, mean, doubt)
+    count = _find_nodes(
+        scaled, padded / amounts.max(), factors, shifts, first, cap / amounts.max(), places, mean, doubt
+    )
     date, node = places[0, :count], places[1, :count]
     weight = np.where(node == first[date], weights.cumsum()[node], weights[node])
     return date, factors[node], weight, amounts.max() * mean[:count], doubt[:count]

@@ -101,7 +101,7 @@ def _interpolated_root(
         if step * (min(10 * step / last, 1.0) if last < math.inf else 1.0) <= tolerance:
             return better
         guess, last = better, step
-    return root_between(lambda x: values[x] if x in values else function(x), left, right, xtol=tolerance)
+    return root_between(lambda x: values[x] if x in values else function(x), left, right, xtol=tolerance, maxiter=500)
 
 
 def _polynomial_root(values: dict[float, float], left: float, right: float, near: float) -> float:

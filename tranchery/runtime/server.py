@@ -1,21 +1,28 @@
 """The Prefect server's process: `python -m tranchery.runtime.server SOCKET brief|full RETENTION_SECONDS`.
 
-Its state lives in schema `prefect` of the Postgres that the PG* variables name. On SQLite, concurrent runs crash.
+Its state lives in schema `prefect` of a Postgres, since on SQLite concurrent runs crash. The PG* variables that name it
+come as a line of JSON on standard input, so that Prefect is imported while that Postgres starts.
 """
 
 import asyncio
 import gc
+import json
 import os
 import socket
 import sys
 import threading
 import time
+from contextlib import ExitStack
 from importlib.metadata import version
+from queue import SimpleQueue
 
 import psycopg
 import uvicorn
 
+from tranchery.runtime.server_start import QUICK_SETTINGS, import_server
+
 _SETTINGS = {
+    "PREFECT_SERVER_DATABASE_SQLALCHEMY_CONNECT_ARGS_SEARCH_PATH": "prefect",
     "PREFECT_SERVER_DATABASE_CONNECTION_URL": "postgresql+asyncpg://",
     "PREFECT_SERVER_DATABASE_MIGRATE_ON_START": "false",
     "PREFECT_SERVER_REGISTER_BLOCKS_ON_START": "false",
@@ -34,17 +41,24 @@ _LAST_WORDS_SECONDS = 4
 _BLIND_WAIT_SECONDS = 1.5
 
 
-def _prepare_schema() -> None:
+def _search_path(connection: psycopg.Connection) -> str:
+    trigrams = connection.execute("SELECT extnamespace::regnamespace::text FROM pg_extension WHERE extname = 'pg_trgm'")
+    return ",".join(dict.fromkeys(["prefect", *(schema for (schema,) in trigrams)]))
+
+
+def _prepare_schema(settings: ExitStack) -> None:
     """Under a lock, since several commands may start at once. A note on the schema saves migrating every time."""
+    from prefect.server.database import provide_database_interface
+    from prefect.settings import temporary_settings
+
     with psycopg.connect(autocommit=True) as connection:
         # Waiting inside Postgres would deadlock with the holder's CREATE INDEX CONCURRENTLY.
         while connection.execute("SELECT pg_try_advisory_lock(hashtext('tranchery prefect'))").fetchone() != (True,):
             time.sleep(0.1)
-        trigrams = connection.execute(
-            "SELECT extnamespace::regnamespace::text FROM pg_extension WHERE extname = 'pg_trgm'"
-        )
-        search_path = ",".join(dict.fromkeys(["prefect", *(schema for (schema,) in trigrams)]))
-        os.environ["PREFECT_SERVER_DATABASE_SQLALCHEMY_CONNECT_ARGS_SEARCH_PATH"] = search_path
+        if (search_path := _search_path(connection)) != "prefect":
+            settings.enter_context(
+                temporary_settings({"server.database.sqlalchemy.connect_args.search_path": search_path})
+            )
         note = f"Prefect {version('prefect')}"
         if connection.execute("SELECT obj_description(to_regnamespace('prefect'), 'pg_namespace')").fetchone() == (
             note,
@@ -53,14 +67,16 @@ def _prepare_schema() -> None:
         connection.execute("CREATE SCHEMA IF NOT EXISTS prefect")
         # Made here, or Alembic could mistake another schema's table of this name for Prefect's.
         connection.execute("CREATE TABLE IF NOT EXISTS prefect.alembic_version (version_num varchar(32) PRIMARY KEY)")
-        from prefect.server.database import provide_database_interface
-
         asyncio.run(provide_database_interface().create_db())
         connection.execute(psycopg.sql.SQL("COMMENT ON SCHEMA prefect IS {}").format(note))
 
 
-def _watch_parent(serving: threading.Event, gone: threading.Event) -> None:
-    os.read(sys.stdin.fileno(), 1)
+def _watch_parent(database: SimpleQueue[dict[str, str]], serving: threading.Event, gone: threading.Event) -> None:
+    # Unbuffered, since Python cannot end while a thread holds a buffer's lock.
+    with open(sys.stdin.fileno(), "rb", buffering=0, closefd=False) as parent:
+        if line := parent.readline():
+            database.put(json.loads(line))
+            parent.read(1)
     gone.set()
     if serving.is_set():
         time.sleep(2 * _LAST_WORDS_SECONDS)
@@ -73,6 +89,10 @@ async def _serve(server: uvicorn.Server, listener: socket.socket, parent_gone: t
     task.add_done_callback(lambda _: parent_gone.set())
     await asyncio.to_thread(parent_gone.wait)
     await _events_read()
+    if server.started and not (server.should_exit or server.server_state.tasks):
+        # With no request in hand, this is all that uvicorn's own way of stopping does, apart from two pauses.
+        await server.lifespan.shutdown()
+        os._exit(0)
     server.should_exit = True
     await task
 
@@ -94,24 +114,26 @@ async def _events_read() -> None:
 
 def main() -> None:
     listener, full = socket.socket(fileno=int(sys.argv[1])), sys.argv[2] == "full"
-    os.environ.update(_SETTINGS)
+    os.environ.update(_SETTINGS | QUICK_SETTINGS)
     retention = max(round(float(sys.argv[3])), 1)
     os.environ.setdefault("PREFECT_SERVER_EVENTS_RETENTION_PERIOD", f"PT{retention}S")
     os.environ.setdefault("PREFECT_SERVER_SERVICES_DB_VACUUM_LOOP_SECONDS", str(min(retention / 4, 3600)))
+    database: SimpleQueue[dict[str, str]] = SimpleQueue()
     serving, parent_gone = threading.Event(), threading.Event()
-    threading.Thread(target=_watch_parent, args=(serving, parent_gone), daemon=True).start()
+    threading.Thread(target=_watch_parent, args=(database, serving, parent_gone), daemon=True).start()
     # Start-up makes millions of lasting objects, and collecting among them is a third of its time.
     gc.disable()
-    _prepare_schema()
-    from prefect.server.api.server import create_app
-
-    app = create_app(ephemeral=not full)
-    server = uvicorn.Server(uvicorn.Config(app, log_level="warning", access_log=False, timeout_graceful_shutdown=2))
-    gc.freeze()
-    gc.enable()
-    serving.set()
-    asyncio.run(_serve(server, listener, parent_gone))
-    os._exit(0)
+    create_app = import_server()
+    os.environ.update(database.get())
+    with ExitStack() as settings:
+        _prepare_schema(settings)
+        app = create_app(ephemeral=not full)
+        server = uvicorn.Server(uvicorn.Config(app, log_level="warning", access_log=False, timeout_graceful_shutdown=2))
+        gc.freeze()
+        gc.enable()
+        serving.set()
+        asyncio.run(_serve(server, listener, parent_gone))
+        os._exit(0)
 
 
 if __name__ == "__main__":

@@ -1,5 +1,6 @@
 """Start, watch and stop a Prefect server of our own. Does not import Prefect."""
 
+import json
 import os
 import socket
 import subprocess
@@ -37,12 +38,11 @@ class ServerProcess:
         self._process: subprocess.Popen | None = None
 
     def start(self) -> None:
-        """Returns at once, so that the caller can do its imports meanwhile."""
+        """Returns once its database is up, so that the caller can do its imports meanwhile."""
         self.stop()
         unwanted = (NOTIFY_URLS, "PGSERVICE")
         environment = {
             **{name: value for name, value in os.environ.items() if name not in unwanted},
-            **_state_database(self._workspace),
             "PREFECT_SERVER_API_AUTH_STRING": self._login,
             "PREFECT_SERVER_UI_API_URL": f"http://{HOST}:{self.port}/api",
             "PREFECT_SERVER_UI_STATIC_DIRECTORY": str(self._folder / "ui"),
@@ -60,7 +60,17 @@ class ServerProcess:
                 stderr=log,
                 pass_fds=[self._listener.fileno()],
                 start_new_session=True,
+                bufsize=0,
             )
+        assert self._process.stdin is not None
+        try:
+            variables = _state_database(self._workspace)
+        except BaseException:
+            self.stop()
+            raise
+        # If it has ended already, `wait` says why.
+        with suppress(BrokenPipeError):
+            self._process.stdin.write(json.dumps(variables).encode() + b"\n")
 
     def is_alive(self) -> bool:
         self._trim_log()

@@ -60,7 +60,7 @@ def _serve(flags: list[str], go: threading.Event, stop: threading.Event) -> None
     from tranchery.runtime.inbox import Inbox
     from tranchery.runtime.runner import Runner
     from tranchery.tasks.schedule import announce_ready
-    from tranchery.validation.expectations import load_great_expectations
+    from tranchery.validation.loading import load_great_expectations
 
     load_great_expectations()
     runner = None if "inbox-only" in flags else Runner(prunes="own-server" in flags)

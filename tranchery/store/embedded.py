@@ -12,9 +12,6 @@ from importlib.util import find_spec
 from pathlib import Path
 from urllib.parse import quote
 
-import psutil
-from filelock import FileLock
-
 from tranchery.errors import Refusal
 
 _USER = "tranchery"
@@ -59,6 +56,8 @@ class EmbeddedServer:
 
     def start(self) -> None:
         """Safe to call from several processes at once, and when the server is already up."""
+        from filelock import FileLock
+
         try:
             self._prepare_home()
             with FileLock(self.folder / "start.lock"):
@@ -71,6 +70,8 @@ class EmbeddedServer:
 
     def stop(self) -> bool:
         """Whether there was a server to stop."""
+        from filelock import FileLock
+
         try:
             if not self.data.exists():
                 return False
@@ -189,6 +190,8 @@ class EmbeddedServer:
 
     def _is_alive(self) -> bool:
         """Whether the process in postmaster.pid is ours, and not a zombie or a stranger after a reboot."""
+        import psutil
+
         try:
             pid = int((self.data / "postmaster.pid").read_text().split("\n", 1)[0])
             process = psutil.Process(pid)
@@ -198,6 +201,8 @@ class EmbeddedServer:
 
     def _memory_is_free(self) -> bool:
         """Whether no child of a killed server is still at work in the data folder."""
+        import psutil
+
         found = psutil.process_iter(["name", "cwd"])
         return not any(p.info["name"] == "postgres" and p.info["cwd"] == str(self.data) for p in found)
 

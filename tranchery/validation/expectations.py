@@ -1,25 +1,18 @@
 """Run Great Expectations suites, and get back the rows that failed."""
 
-import logging
-import sys
 import threading
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cache
-from importlib import import_module
-from importlib.util import LazyLoader, find_spec, module_from_spec
-from types import ModuleType
 
 import numpy as np
 import pandas as pd
 
 from tranchery.settings import Check
-from tranchery.telemetry import switch_off
+from tranchery.validation.loading import load_great_expectations
 
 # The warning filters and Great Expectations' current context belong to the whole process.
 _ONE_SUITE_AT_A_TIME = threading.Lock()
-_ON_DEMAND = "scipy.stats"
 _SMALL = 5_000
 UNIQUE = "ExpectColumnValuesToBeUnique"
 
@@ -52,21 +45,6 @@ def between(
 def at_most(name: str, check: Check, explain: Callable[[int], str]) -> Rule:
     """The column `name` holds the measure that this check's threshold limits."""
     return between(name, name, explain, check.severity, max_value=check.threshold)
-
-
-@cache
-def load_great_expectations() -> ModuleType:
-    """SciPy's statistics are a sixth of its import, and serve no expectation that is used here, so they load on demand."""
-    switch_off()
-    with _ONE_SUITE_AT_A_TIME:
-        if _ON_DEMAND not in sys.modules and (spec := find_spec(_ON_DEMAND)) and spec.loader:
-            spec.loader = LazyLoader(spec.loader)
-            sys.modules[_ON_DEMAND] = module = module_from_spec(spec)
-            spec.loader.exec_module(module)
-            vars(sys.modules["scipy"])["stats"] = module
-        gx = import_module("great_expectations")
-    logging.getLogger("great_expectations").setLevel(logging.ERROR)
-    return gx
 
 
 def failures(frame: pd.DataFrame, rules: Sequence[Rule]) -> Iterator[tuple[Rule, int]]:

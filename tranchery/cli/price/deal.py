@@ -9,6 +9,7 @@ import typer
 
 from tranchery.cli.options import date_option, refusing, session, tenor_of
 from tranchery.errors import Refusal
+from tranchery.process_tuning import importing, use_one_thread
 from tranchery.progress import say
 
 if TYPE_CHECKING:
@@ -33,11 +34,11 @@ _FIXED_COLUMNS = ("model", "spread_bp", "upfront_pct", "price_bp", "implied_vol_
 def stored_fits(
     index: str, as_of: date | None, model: str | None, members: Path | None = None, sheet: str | None = None
 ) -> "list[StoredFit]":
-    from tranchery.process_tuning import use_one_thread
-    from tranchery.store.fits import load_fits
+    with importing():
+        from tranchery.store.fits import load_fits
 
-    use_one_thread()
-    workspace = session.workspace()
+        use_one_thread()
+        workspace = session.workspace()
     with workspace.database.snapshot() as connection:
         fits = load_fits(connection, index, as_of, model)
         if members:
