@@ -8,6 +8,7 @@ from tests.models.conditional_survival.cases import GROWING, MODEL, REVERTING, a
 from tests.models.conditional_survival.slow_twin import exact_base_losses
 from tranchery.market.curves import HazardCurve
 from tranchery.market.pool import Member, Pool
+from tranchery.models.conditional_survival.state_losses import StateLosses
 from tranchery.models.conditional_survival.states import Resolution, States, default_line
 from tranchery.models.fit import Parameter
 
@@ -117,8 +118,9 @@ def test_states_that_are_skipped_change_no_loss():
     states = States(
         [pricer.factors], pricer.loadings[None], pool.losses, 5.0, np.tile(times, (3, 1)), pricer.resolution
     )
-    line, caps = default_line(pool.default_probabilities(times), states.escapes), CAPS[:2]
-    assert (states.safe_losses(*line, pool.lattice) > caps.max()).any()
+    line, caps = default_line(pool.default_probabilities(times), states.escapes), CAPS[:-1]
+    bounds = StateLosses(states, pool.default_probabilities(times), pool.lattice)
+    assert (bounds.least > caps[1]).any() and (bounds.most < caps[-1]).any()
     every = pool.lattice.capped_losses(states.on_line(*line, np.arange(states.weights.size)), caps)
     plain = (every.reshape(len(caps), *states.weights.shape) * states.weights).sum(axis=2).T
     np.testing.assert_allclose(pricer.base_losses(times, caps), plain, atol=1e-12)

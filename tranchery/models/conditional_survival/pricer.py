@@ -8,7 +8,8 @@ import numpy as np
 
 from tranchery.market.pool import Pool
 from tranchery.models.conditional_survival.factors import Factors
-from tranchery.models.conditional_survival.states import NODE_COUNTS, Resolution, States, batches, default_line
+from tranchery.models.conditional_survival.state_losses import StateLosses
+from tranchery.models.conditional_survival.states import NODE_COUNTS, Resolution, States
 from tranchery.models.protocol import NameSensitivity, Pricer
 from tranchery.numerics.arrays import FloatArray
 from tranchery.numerics.lattice import LossLattice
@@ -58,7 +59,7 @@ class SurvivalPricer(Pricer):
             variants, loadings = [self.factors, *neighbours], np.concatenate([self.loadings[None], loadings])
             clocks = self.factor_times(times[later])
             states = States(variants, loadings, self.pool.losses, self.horizon, clocks, self.resolution)
-            capped = _capped_losses(states, np.tile(defaults, len(variants)), lattice, strikes[binding])
+            capped = StateLosses(states, np.tile(defaults, len(variants)), lattice).capped(strikes[binding])
             losses[:, later[:, None], binding] = capped.T.reshape(len(variants), len(later), -1)
         return losses
 
@@ -68,7 +69,7 @@ class SurvivalPricer(Pricer):
         later = np.flatnonzero(times > 0)
         clocks = self.factor_times(times[later])
         states = States([self.factors], self.loadings[None], self.pool.losses, self.horizon, clocks, self.resolution)
-        floor, slope = default_line(defaults[:, later], states.escapes)
+        losses = StateLosses(states, defaults[:, later], self.pool.lattice)
         # How the line moves with the default probability.
         thinned = defaults[:, later] < (1 - states.escapes) * (1 - 1e-6)
         tilt = np.where(thinned, 1.0, -1.0) / np.maximum(np.where(thinned, 1 - states.escapes, states.escapes), 1e-300)
@@ -81,22 +82,15 @@ class SurvivalPricer(Pricer):
         today[:, strikes >= lattice.amounts.sum()] = lattice.amounts[:, None]
         slopes = np.repeat(today[:, None, :], len(times), axis=1)
         jumps = slopes.copy()
-        safe, ones = states.safe_losses(floor, slope, lattice), np.ones_like(floor)
         for column, strike in enumerate(strikes):
             if strike >= lattice.amounts.sum():
                 # Each name's own loss counts in full, whatever the others do.
                 jumps[:, later, column] *= 1 - defaults[:, later]
                 continue
             # Both results are linear in exp(-a.M), so two averages serve: of the gradient, and of its product with that.
-            plain, spared = np.zeros((2, *floor.shape))
-            # The other names alone must use the strike up, and one name's loss is at most its amount and a unit.
-            for batch in batches(~(safe > strike + lattice.amounts.max() + lattice.unit)):
-                gradient = lattice.capped_loss_gradient(states.on_line(floor, slope, batch), strike)
-                plain += states.average(gradient, batch)
-                gradient *= states.on_line(ones, -ones, batch)
-                spared += states.average(gradient, batch)
+            plain, spared = losses.gradients(strike)
             slopes[:, later, column] = (lift + tilt) * plain - tilt * spared
-            jumps[:, later, column] = (1 - floor - slope) * plain + slope * spared
+            jumps[:, later, column] = (1 - losses.floor - losses.slope) * plain + losses.slope * spared
         widening = (1 - defaults) * self.pool.cumulative_hazards(times)
         return {
             "name": NameSensitivity(slopes * widening[..., None], widening),
@@ -173,14 +167,3 @@ class SurvivalPricer(Pricer):
                 clock.append(float(np.clip(affordable, clock[-1], clock[-1] + 0.25)))
             row[beyond] = np.interp(times[beyond], dates, clock)
         return clocks
-
-
-def _capped_losses(states: States, defaults: FloatArray, lattice: LossLattice, caps: FloatArray) -> FloatArray:
-    """E[min(loss, cap)] as [caps, times], from default probabilities [names, times]."""
-    line = default_line(defaults, states.escapes)
-    points = max(int(np.ceil(caps.max() / lattice.unit)), 1)
-    rooms = np.maximum(caps[:, None] - lattice.unit * np.arange(points), 0.0)
-    capped = np.outer(caps, states.weights.sum(axis=1))
-    for batch in batches(~(states.safe_losses(*line, lattice) > caps.max())):
-        capped -= states.average(rooms @ lattice.distribution(states.on_line(*line, batch), points), batch)
-    return capped

@@ -6,14 +6,12 @@ from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
-from numpy.typing import NDArray
 
 from tranchery.models.conditional_survival.elementary import decays
 from tranchery.models.conditional_survival.factor_rules import cir_rule, polya_rule
 from tranchery.models.conditional_survival.factors import Factors
 from tranchery.numerics.arrays import FloatArray, IntArray
 from tranchery.numerics.compiler import kernel
-from tranchery.numerics.lattice import LossLattice
 
 #: The node counts that each field of `Resolution` can take.
 NODE_COUNTS = {
@@ -21,11 +19,6 @@ NODE_COUNTS = {
     "polya_nodes": (2, 3, 5, 8, 12, 18, 26),
     "cir_nodes_after_jump": (4, 6, 8, 12, 16, 20, 26),
 }
-# States handed to the loss recursion at once: enough to fill its lanes, and few enough to stay in cache.
-# A power of two would make the rows of a batch compete for the same lines of it.
-_BATCH = 480
-# A state's weight, times its chance of a loss below a strike, that is too small to count.
-_NEGLIGIBLE = 1e-14
 
 
 @dataclass(frozen=True)
@@ -113,20 +106,28 @@ class States:
         #: E[exp(-a.M)] under these weights, as [names, times]. Eq. 6 divides by it, so names are matched to rounding.
         self.escapes = np.minimum(escapes, 1.0).T
 
-    def safe_losses(self, floor: FloatArray, slope: FloatArray, lattice: LossLattice) -> FloatArray:
-        """For each flattened state, a loss that the pool all but surely exceeds there, by Hoeffding's inequality.
+    def summed_over_names(self, amounts: FloatArray) -> FloatArray:
+        """Of `amounts` [names, times] times exp(-a.M), as [times, states]."""
+        sums = []
+        for a, b, c in self._products():
+            pairs = ((amounts.T[:, None] * a)[:, :, None] * b[:, None]).reshape(len(a), -1, len(amounts))
+            sums.append((pairs @ c.mT).reshape(len(a), -1))
+        return np.hstack(sums)
 
-        A strike below it is used up, so the state needs no loss distribution. That is about half of them.
-        """
-        amounts, spared = (slope.T * lattice.amounts)[:, None], []
-        for runs in self._runs:
-            a, b, c = (part[:, run] for part, run in zip(self._spared, runs, strict=True))
-            pairs = ((amounts * a)[:, :, None] * b[:, None]).reshape(len(a), -1, len(floor))
-            spared.append((pairs @ c.mT).reshape(len(a), -1))
-        means = (lattice.amounts @ (floor + slope))[:, None] - np.hstack(spared)
-        largest = lattice.unit * lattice.steps[lattice.first[1:] - 1]
-        odds = np.log(np.maximum(self.weights / _NEGLIGIBLE, 1.0))
-        return (means - np.sqrt(odds * (largest @ largest / 2))).ravel()
+    def summed_over_states(self, weights: FloatArray) -> FloatArray:
+        """Of `weights` [times, states] times exp(-a.M), as [names, times]."""
+        sums, start = np.zeros(self.escapes.shape), 0
+        for a, b, c in self._products():
+            end = start + a.shape[1] * b.shape[1] * c.shape[1]
+            pairs = (weights[:, start:end].reshape(len(a), -1, c.shape[1]) @ c).reshape(
+                len(a), a.shape[1], *b.shape[1:]
+            )
+            sums += np.einsum("tan,tan->nt", np.einsum("tabn,tbn->tan", pairs, b), a)
+            start = end
+        return sums
+
+    def _products(self) -> Iterator[list[FloatArray]]:
+        return ([part[:, run] for part, run in zip(self._spared, runs, strict=True)] for runs in self._runs)
 
     def on_line(self, floor: FloatArray, slope: FloatArray, chosen: IntArray) -> FloatArray:
         """`floor + slope * (1 - exp(-a.M))` as [names, chosen states], from both as [names, times]."""
@@ -138,19 +139,13 @@ class States:
         return result
 
     def average(self, values: FloatArray, chosen: IntArray) -> FloatArray:
-        """Weighted sums [rows, times] of `values` [rows, chosen states], for states in rising order."""
+        """Weighted sums [rows, times] of `values` [rows, chosen states]."""
         times = chosen // self.weights.shape[1]
-        weights, sums = self.weights.ravel()[chosen], np.zeros((len(values), len(self.weights)))
-        edges = times.searchsorted(np.arange(times[0], times[-1] + 2)).tolist()
-        for time, (start, end) in enumerate(itertools.pairwise(edges), times[0]):
-            sums[:, time] = values[:, start:end] @ weights[start:end]
+        first, last = times.min(), times.max()
+        weights, sums = np.zeros((len(chosen), last + 1 - first)), np.zeros((len(values), len(self.weights)))
+        weights[np.arange(len(chosen)), times - first] = self.weights.ravel()[chosen]
+        sums[:, first : last + 1] = values @ weights
         return sums
-
-
-def batches(wanted: NDArray[np.bool_]) -> Iterator[IntArray]:
-    """The flattened states that are wanted, in runs to work on together."""
-    chosen = np.flatnonzero(wanted)
-    return (chosen[start : start + _BATCH] for start in range(0, len(chosen), _BATCH))
 
 
 @kernel
