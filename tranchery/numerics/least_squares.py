@@ -36,6 +36,8 @@ class Search:
     finalists: int = 2
     #: Scouts are only ranked, so they may stop sooner than finalists. None gives them `tolerance`.
     scouting_tolerance: float | None = None
+    #: About the residuals' second derivative. It shortens the first step, the more so the smaller they already are.
+    curvature: float = 0.0
 
 
 def descend(
@@ -53,7 +55,7 @@ def descend(
     point = _clipped(start)
     current = residuals(point)
     cost = _cost(current)
-    damping, slow_steps = _FIRST_DAMPING, 0
+    damping, slow_steps = max(_FIRST_DAMPING, search.curvature / math.sqrt(cost + 1e-18)), 0
     for _ in range(iterations or search.iterations):
         if not math.isfinite(cost) or cost < 1e-18 or slow_steps == 2 or will_do(point):
             break

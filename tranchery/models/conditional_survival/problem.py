@@ -38,6 +38,8 @@ _CORRECTIONS = 4
 _LOOSE = 0.05
 # A closer fit stops at steps that gain less RMSE than this. They only crawl along a valley, after quote noise.
 _NOISE = 2.5e-4
+# Near a close fit the valley is narrow and bent. A long first step leaves it, and takes a dozen evaluations to shorten.
+_CURVATURE = 1.0
 # Earlier parameters that miss by this RMSE are compared with the fixed starts, and give way to one this much better.
 _SUSPECT, _STALE = 0.15, 0.95
 # For derivatives, as a fraction of a parameter's range.
@@ -109,7 +111,7 @@ class SurvivalProblem(Problem):
         if self._was_close:
             self._rough.correct(earlier)
             share = 2 * _NOISE / max(previous.rmse, self.close_enough)
-            self.warm_search = replace(self.warm_search, tolerance=share)
+            self.warm_search = replace(self.warm_search, tolerance=share, curvature=_CURVATURE)
         return start
 
     def evaluate(self, values: FloatArray) -> tuple[FloatArray, FloatArray]:
