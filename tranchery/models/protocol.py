@@ -54,6 +54,15 @@ class Pricer(ABC):
         """The same model with a small amount added to one of `risk_parameters`, still matching the names' curves."""
         raise KeyError(parameter)
 
+    def losses_either_side(
+        self, pairs: Sequence[tuple["Pricer", "Pricer"]], times: FloatArray, strikes: FloatArray
+    ) -> FloatArray:
+        """Base losses as [pairs, 2, times, strikes], after small opposite moves by `widened` or `shifted`.
+
+        They are for central differences, so both of a pair may share an error of the second order.
+        """
+        return np.array([[pricer.base_losses(times, strikes) for pricer in pair] for pair in pairs])
+
     def at_maturity(self, maturity: float) -> "Pricer":
         """The pricer for contracts of this maturity. Only models fitted tenor by tenor return another."""
         return self

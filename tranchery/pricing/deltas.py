@@ -49,20 +49,15 @@ def tranche_deltas(pricer: Pricer, market: IndexMarket, quotes: Sequence[Quote],
 def _market_deltas(pricer: Pricer, market: IndexMarket, quotes: Sequence[Quote]) -> Iterator[Deltas]:
     tranches = [quote.tranche for quote in quotes]
     book = market.book([*tranches, *(Tranche(0.0, 1.0, tranche.schedule) for tranche in tranches)])
-    tight, wide = (
-        book.legs(pricer.widened(1 + move).base_losses(book.times, book.strikes)) for move in (-_WIDENING, _WIDENING)
-    )
-    coupons = (tight.par_spread + wide.par_spread) / 2
+    pairs = [(pricer.widened(1 - _WIDENING), pricer.widened(1 + _WIDENING))]
+    pairs += [(pricer.shifted(name, -_SHIFT), pricer.shifted(name, _SHIFT)) for name in pricer.risk_parameters]
+    legs = book.legs(pricer.losses_either_side(pairs, book.times, book.strikes))
+    coupons = legs.par_spread[0].mean(axis=0)
     coupons[: len(quotes)] = [quote.running for quote in quotes]
-    moves = (wide.upfront(coupons) - tight.upfront(coupons)).reshape(2, -1)
+    changes = np.diff(legs.upfront(coupons), axis=1)[:, 0]
+    moves, slopes = changes[0].reshape(2, -1), changes[1:] / (2 * _SHIFT)
     for tranche, ratio in zip(tranches, moves[0] / moves[1], strict=True):
         yield Deltas(tranche, "index", (None,), np.array([ratio]))
-    slopes = np.empty((len(pricer.risk_parameters), len(coupons)))
-    for row, parameter in enumerate(pricer.risk_parameters):
-        down, up = (
-            book.legs(pricer.shifted(parameter, x).base_losses(book.times, book.strikes)) for x in (-_SHIFT, _SHIFT)
-        )
-        slopes[row] = (up.upfront(coupons) - down.upfront(coupons)) / (2 * _SHIFT)
     for column, tranche in enumerate(tranches if pricer.risk_parameters else ()):
         yield Deltas(tranche, "parameter", pricer.risk_parameters, slopes[:, column])
 

@@ -111,3 +111,15 @@ def test_a_default_today_is_the_recursions_with_no_other_defaults(case):
     today = pricer.name_sensitivities(np.array([0.0, 1.0]), strikes)["jump_to_default"].base_losses[:, 0]
     plain = np.hstack([market.pool.lattice.capped_loss_gradient(nobody, strike) for strike in strikes])
     np.testing.assert_allclose(today, plain, atol=1e-14)
+
+
+@pytest.mark.parametrize(("move", "tolerance"), [(1e-3, 2e-4), (0.3, 1e-9)])
+def test_small_moves_follow_the_gradient_and_large_ones_are_priced_afresh(case, move, tolerance):
+    _, pricer, book, _ = case
+    pairs = [(pricer.widened(1 - move), pricer.widened(1 + move))]
+    pairs += [(pricer.shifted(name, -move), pricer.shifted(name, move)) for name in pricer.risk_parameters]
+    pairs = pairs if move < 0.01 else pairs[:1]
+    found = np.diff(pricer.losses_either_side(pairs, book.times, book.strikes), axis=1)[:, 0]
+    for change, (down, up) in zip(found, pairs, strict=True):
+        repriced = up.base_losses(book.times, book.strikes) - down.base_losses(book.times, book.strikes)
+        np.testing.assert_allclose(change, repriced, atol=tolerance * np.abs(repriced).max() + 1e-11, rtol=0)

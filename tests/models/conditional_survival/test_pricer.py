@@ -79,7 +79,8 @@ def test_every_name_is_matched_by_true_probabilities_at_any_time(seed):
     every = np.arange(states.weights.size)
     chances = states.on_line(*default_line(pool.default_probabilities(times), states.escapes), every)
     assert chances.min() >= -1e-15 and chances.max() <= 1 + 1e-12 and states.weights.min() >= 0
-    np.testing.assert_allclose(states.average(chances, every), pool.default_probabilities(times), atol=1e-13)
+    means = np.vecdot(chances.reshape(pool.size, *states.weights.shape), states.weights)
+    np.testing.assert_allclose(means, pool.default_probabilities(times), atol=1e-13)
 
 
 def test_losses_stop_when_every_hazard_does():
@@ -119,8 +120,8 @@ def test_states_that_are_skipped_change_no_loss():
         [pricer.factors], pricer.loadings[None], pool.losses, 5.0, np.tile(times, (3, 1)), pricer.resolution
     )
     line, caps = default_line(pool.default_probabilities(times), states.escapes), CAPS[:-1]
-    bounds = StateLosses(states, pool.default_probabilities(times), pool.lattice)
-    assert (bounds.least > caps[1]).any() and (bounds.most < caps[-1]).any()
+    least, most = StateLosses(states, pool.default_probabilities(times), pool.lattice).bounds
+    assert (least > caps[1]).any() and (most < caps[-1]).any()
     every = pool.lattice.capped_losses(states.on_line(*line, np.arange(states.weights.size)), caps)
     plain = (every.reshape(len(caps), *states.weights.shape) * states.weights).sum(axis=2).T
     np.testing.assert_allclose(pricer.base_losses(times, caps), plain, atol=1e-12)

@@ -2,11 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, cached_property
+from typing import cast
 
 import numpy as np
 
 from tranchery.market.pool import Pool
+from tranchery.models.conditional_survival.exposures import Exposures
 from tranchery.models.conditional_survival.factors import Factors
 from tranchery.models.conditional_survival.state_losses import StateLosses
 from tranchery.models.conditional_survival.states import NODE_COUNTS, Resolution, States
@@ -21,6 +23,8 @@ _SMALL_LOSS = 1e-3
 _AMPLE = 0.4
 # A strike this close to the whole pool's loss caps nothing, and would cost the longest recursion of all.
 _ROUNDING = 1e-14
+# States further apart than this are priced afresh. A central difference's error goes with its square.
+_NEAR = 0.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,13 +67,44 @@ class SurvivalPricer(Pricer):
             losses[:, later[:, None], binding] = capped.T.reshape(len(variants), len(later), -1)
         return losses
 
+    def losses_either_side(
+        self, pairs: Sequence[tuple[Pricer, Pricer]], times: FloatArray, strikes: FloatArray
+    ) -> FloatArray:
+        """To first order, from the pass that the name deltas need anyway."""
+        later, binding = np.flatnonzero(times > 0), strikes < self.pool.lattice.amounts.sum() - _ROUNDING
+        if not (len(later) and binding.any()):
+            return super().losses_either_side(pairs, times, strikes)
+        moved = [cast(SurvivalPricer, pricer) for pair in pairs for pricer in pair]
+        exposures = self._exposures(times[later])
+        others = [pricer._state_losses(times[later], exposures.losses.states) for pricer in moved]
+        capped, distances = exposures.capped_nearby(others, strikes[binding])
+        for row in np.flatnonzero(np.repeat(~(distances.reshape(-1, 2).max(axis=1) < _NEAR), 2)):
+            capped[row] = others[row].capped(strikes[binding])
+        losses = np.stack([np.outer(pricer.pool.expected_loss(times), np.ones(len(strikes))) for pricer in moved])
+        losses[:, later[:, None], binding] = capped.mT
+        return losses.reshape(len(pairs), 2, len(times), len(strikes))
+
+    def _state_losses(self, times: FloatArray, like: States | None = None) -> StateLosses:
+        pool, clocks = self.pool, self.factor_times(times)
+        states = States([self.factors], self.loadings[None], pool.losses, self.horizon, clocks, self.resolution, like)
+        return StateLosses(states, pool.default_probabilities(times), pool.lattice)
+
+    def _exposures(self, times: FloatArray) -> Exposures:
+        if (found := self._last_exposures.get(times.tobytes())) is None:
+            self._last_exposures.clear()
+            found = self._last_exposures[times.tobytes()] = Exposures(self._state_losses(times))
+        return found
+
+    @cached_property
+    def _last_exposures(self) -> dict[bytes, Exposures]:
+        return {}
+
     def name_sensitivities(self, times: FloatArray, strikes: FloatArray) -> dict[str, NameSensitivity]:
         """`name` is Lemma 3: the name's hazard is scaled while its loadings stay."""
         defaults = self.pool.default_probabilities(times)
         later = np.flatnonzero(times > 0)
-        clocks = self.factor_times(times[later])
-        states = States([self.factors], self.loadings[None], self.pool.losses, self.horizon, clocks, self.resolution)
-        losses = StateLosses(states, defaults[:, later], self.pool.lattice)
+        exposures = self._exposures(times[later])
+        losses, states = exposures.losses, exposures.losses.states
         # How the line moves with the default probability.
         thinned = defaults[:, later] < (1 - states.escapes) * (1 - 1e-6)
         tilt = np.where(thinned, 1.0, -1.0) / np.maximum(np.where(thinned, 1 - states.escapes, states.escapes), 1e-300)
@@ -88,7 +123,7 @@ class SurvivalPricer(Pricer):
                 jumps[:, later, column] *= 1 - defaults[:, later]
                 continue
             # Both results are linear in exp(-a.M), so two averages serve: of the gradient, and of its product with that.
-            plain, spared = losses.gradients(strike)
+            plain, spared = exposures.gradients(strike)
             slopes[:, later, column] = (lift + tilt) * plain - tilt * spared
             jumps[:, later, column] = (1 - losses.floor - losses.slope) * plain + losses.slope * spared
         widening = (1 - defaults) * self.pool.cumulative_hazards(times)

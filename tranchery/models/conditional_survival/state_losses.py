@@ -1,9 +1,10 @@
-"""Capped losses and their gradients, averaged over the factor states.
+"""Capped losses in each factor state.
 
 In most states the loss is all but surely on one side of a strike, and its mean is enough. The rest take the recursion.
 """
 
 from collections.abc import Iterator
+from functools import cached_property
 
 import numpy as np
 
@@ -15,56 +16,46 @@ from tranchery.numerics.lattice import LossLattice
 # A power of two would make the rows of a batch compete for the same lines of it.
 _BATCH = 480
 # A state's weight, times a bound on its chance of a loss across a strike, that is too small to count.
-_NEGLIGIBLE = 1e-10
+NEGLIGIBLE = 1e-10
 
 
 class StateLosses:
-    """For default probabilities [names, times]. The flattened states' losses lie between `least` and `most`."""
+    """For default probabilities [names, times]. Figures for each state are flat, with times outermost."""
 
     def __init__(self, states: States, defaults: FloatArray, lattice: LossLattice) -> None:
-        self._states, self._lattice = states, lattice
+        self.states, self.lattice = states, lattice
         self.floor, self.slope = default_line(defaults, states.escapes)
         spared = states.summed_over_names(self.slope * lattice.amounts[:, None])
-        self._means = ((lattice.amounts @ (self.floor + self.slope))[:, None] - spared).ravel()
-        self._odds = np.log(np.maximum(states.weights.ravel() / _NEGLIGIBLE, 1.0))
-        fall, rise = _deviations(self._means, self._odds, lattice.unit * lattice.steps[lattice.first[1:] - 1])
-        self.least, self.most = self._means - fall, self._means + rise
+        self.means: FloatArray = ((lattice.amounts @ (self.floor + self.slope))[:, None] - spared).ravel()
+
+    @cached_property
+    def bounds(self) -> tuple[FloatArray, FloatArray]:
+        """The least and the most that each state loses."""
+        lattice, odds = self.lattice, np.log(np.maximum(self.states.weights.ravel() / NEGLIGIBLE, 1.0))
+        fall, rise = _deviations(self.means, odds, lattice.unit * lattice.steps[lattice.first[1:] - 1].astype(float))
+        return self.means - fall, self.means + rise
 
     def capped(self, caps: FloatArray) -> FloatArray:
         """E[min(loss, cap)] as [caps, times]."""
-        states, lattice, weights = self._states, self._lattice, self._states.weights
-        means = self._means.reshape(weights.shape)
-        capped = np.array([np.vecdot(weights, np.minimum(means, cap)) for cap in caps.tolist()])
+        weights = self.states.weights
+        return np.asarray(np.vecdot(self.capped_by_state(caps).reshape(len(caps), *weights.shape), weights))
+
+    def capped_by_state(self, caps: FloatArray) -> FloatArray:
+        """[caps, states]"""
+        lattice, column, (least, most) = self.lattice, caps[:, None], self.bounds
+        capped = np.minimum(self.means, column)
         # The recursion runs up to the highest cap in doubt, so states with the same one go together.
         rising = np.append(-np.inf, np.sort(caps))
-        highest = rising[rising.searchsorted(self.most) - 1]
-        doubtful = np.flatnonzero(highest > self.least)
+        highest = rising[rising.searchsorted(most) - 1]
+        doubtful = np.flatnonzero(highest > least)
         if len(doubtful) > _BATCH:
             doubtful = doubtful[np.argsort(-highest[doubtful], kind="stable")]
-        column = caps[:, None]
-        for batch in _batches(doubtful):
+        for batch in batches(doubtful):
             points = max(int(np.ceil(highest[batch].max() / lattice.unit)), 1)
-            chances = lattice.distribution(states.on_line(self.floor, self.slope, batch), points)
-            rooms = np.maximum(column - lattice.unit * np.arange(points), 0.0) @ chances
-            rooms -= np.maximum(column - self._means[batch], 0.0)
-            capped -= states.average(rooms * ((self.least[batch] < column) & (column < self.most[batch])), batch)
+            chances = lattice.distribution(self.states.on_line(self.floor, self.slope, batch), points)
+            exact = column - np.maximum(column - lattice.unit * np.arange(points), 0.0) @ chances
+            capped[:, batch] = np.where((least[batch] < column) & (column < most[batch]), exact, capped[:, batch])
         return capped
-
-    def gradients(self, cap: float) -> tuple[FloatArray, FloatArray]:
-        """The means of d min(loss, cap) / d default probability, and of that times exp(-a.M), each [names, times]."""
-        states, lattice, ones = self._states, self._lattice, np.ones_like(self.floor)
-        # The other names alone must settle it, and one name's loss is at most its amount and a unit.
-        margin = lattice.amounts.max() + lattice.unit
-        doubtful = (self.least - margin < cap) & (cap < self.most + margin) & (self._odds > 0)
-        below = states.weights * (~doubtful & (self._means < cap)).reshape(states.weights.shape)
-        plain = np.outer(lattice.amounts, below.sum(axis=1))
-        spared = lattice.amounts[:, None] * states.summed_over_states(below)
-        for batch in _batches(np.flatnonzero(doubtful)):
-            gradient = lattice.capped_loss_gradient(states.on_line(self.floor, self.slope, batch), cap)
-            plain += states.average(gradient, batch)
-            gradient *= states.on_line(ones, -ones, batch)
-            spared += states.average(gradient, batch)
-        return plain, spared
 
 
 def _deviations(means: FloatArray, odds: FloatArray, largest: FloatArray) -> tuple[FloatArray, FloatArray]:
@@ -77,5 +68,5 @@ def _deviations(means: FloatArray, odds: FloatArray, largest: FloatArray) -> tup
     return np.minimum(either, np.sqrt(odds * lost * (2 * top))), either
 
 
-def _batches(chosen: IntArray) -> Iterator[IntArray]:
+def batches(chosen: IntArray) -> Iterator[IntArray]:
     return (chosen[start : start + _BATCH] for start in range(0, len(chosen), _BATCH))

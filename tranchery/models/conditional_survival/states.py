@@ -83,9 +83,10 @@ class States:
         horizon: float,
         clocks: FloatArray,
         resolution: Resolution,
+        like: "States | None" = None,
     ) -> None:
         """`clocks` are each factor's times, and `loadings` are [variants, names, 3]. The first variant's, weighed by
-        the names' `shares`, set each factor's range."""
+        the names' `shares`, set each factor's range. What is the same as in `like` is shared with it."""
         rules = [polya_rule([v.polya for v in variants], loadings[..., 0], shares, clocks[0], resolution.polya_nodes)]
         orders = resolution.cir_nodes, resolution.cir_nodes_after_jump
         for j in (1, 2):
@@ -94,11 +95,15 @@ class States:
         nodes, weights = zip(*rules, strict=True)
         self._runs, self._nodes = _layout(resolution)
         rates = np.repeat(loading_rates(loadings), clocks.shape[1], axis=0)
-        # For each factor, exp(-a_j M_j) at each node, as [times, nodes, names].
-        self._spared = [decays(rates[..., j], nodes[j]) for j in range(3)]
+        self._exponents: list[tuple[FloatArray, FloatArray]] = [(rates[..., j], nodes[j]) for j in range(3)]
+        #: For each factor, exp(-a_j M_j) at each node, as [times, nodes, names].
+        self.spared: list[FloatArray] = []
+        for j, own in enumerate(self._exponents):
+            same = like is not None and all(map(np.array_equal, own, like._exponents[j]))
+            self.spared.append(like.spared[j] if like and same else decays(*own))
         escapes = np.zeros(rates.shape[:2])
         for runs in self._runs:
-            a, b, c = (weights[j][:, None, run] @ self._spared[j][:, run] for j, run in enumerate(runs))
+            a, b, c = (weights[j][:, None, run] @ self.spared[j][:, run] for j, run in enumerate(runs))
             escapes += (a * b * c)[:, 0]
         a, b, c = (weights[j].take(self._nodes[j], axis=1) for j in range(3))
         #: [times, states]. A `chosen` state is an index into this, once it is flattened.
@@ -127,25 +132,51 @@ class States:
         return sums
 
     def _products(self) -> Iterator[list[FloatArray]]:
-        return ([part[:, run] for part, run in zip(self._spared, runs, strict=True)] for runs in self._runs)
+        return ([part[:, run] for part, run in zip(self.spared, runs, strict=True)] for runs in self._runs)
 
     def on_line(self, floor: FloatArray, slope: FloatArray, chosen: IntArray) -> FloatArray:
         """`floor + slope * (1 - exp(-a.M))` as [names, chosen states], from both as [names, times]."""
         result = np.empty((len(floor), len(chosen)))
         top, slope = np.ascontiguousarray((floor + slope).T), np.ascontiguousarray(slope.T)
         times, states = np.divmod(chosen, self.weights.shape[1])
-        polya, first, second = self._spared
+        polya, first, second = self.spared
         _fill_line(top, slope, polya, first, second, times, self._nodes.take(states, axis=1), result)
         return result
 
-    def average(self, values: FloatArray, chosen: IntArray) -> FloatArray:
-        """Weighted sums [rows, times] of `values` [rows, chosen states]."""
-        times = chosen // self.weights.shape[1]
-        first, last = times.min(), times.max()
-        weights, sums = np.zeros((len(chosen), last + 1 - first)), np.zeros((len(values), len(self.weights)))
-        weights[np.arange(len(chosen)), times - first] = self.weights.ravel()[chosen]
-        sums[:, first : last + 1] = values @ weights
-        return sums
+    def add_by_node(self, values: FloatArray, chosen: IntArray, total: FloatArray, by_node: list[FloatArray]) -> None:
+        """Add weighted `values` [names, chosen states] to `total` [times, names] and, for each factor, to `by_node`
+        [times, nodes, names]. There they are multiplied by what the other two factors spare."""
+        times, states = np.divmod(chosen, self.weights.shape[1])
+        weights, nodes = self.weights.ravel()[chosen], self._nodes.take(states, axis=1)
+        _add_by_node(np.ascontiguousarray(values), weights, tuple(self.spared), times, nodes, total, tuple(by_node))
+
+    def mean_over_nodes(self, factor: int, values: FloatArray) -> FloatArray:
+        """At each time, of `values` [times, that factor's nodes]."""
+        return np.asarray(np.vecdot(self.weights, values.take(self._nodes[factor], axis=1)))
+
+
+@kernel
+def _add_by_node(
+    values: FloatArray,
+    weights: FloatArray,
+    spared: tuple[FloatArray, ...],
+    times: IntArray,
+    nodes: IntArray,
+    total: FloatArray,
+    by_node: tuple[FloatArray, ...],
+) -> None:
+    weighted = np.empty(len(values))
+    for row in range(len(times)):
+        time = times[row]
+        for name in range(len(values)):
+            weighted[name] = weights[row] * values[name, row]
+            total[time, name] += weighted[name]
+        for j in range(3):
+            k, m = (j + 1) % 3, (j + 2) % 3
+            sums = by_node[j][time, nodes[j, row]]
+            one, two = spared[k][time, nodes[k, row]], spared[m][time, nodes[m, row]]
+            for name in range(len(sums)):
+                sums[name] += weighted[name] * one[name] * two[name]
 
 
 @kernel
