@@ -5,6 +5,8 @@ from dataclasses import replace
 from datetime import date
 from math import ceil
 
+from prefect.futures import PrefectFuture
+
 from tranchery.flows import steps
 from tranchery.flows.daily import local_flow
 from tranchery.flows.steps import Selection
@@ -30,14 +32,16 @@ def backfill(
     plan: FitPlan,
     block_days: int | None,
     threads: int,
+    may_grow: bool,
 ) -> Outcome:
+    """A cluster that `may_grow` is shown all the work at once."""
     with tracked(workspace) as run_id:
         versions = stored_dates(workspace, first, last)
         outcome = Outcome(dates=list(versions))
         outcome.blocks = _prepare(workspace, outcome.dates, selection.indices, threads)
         planned = plan_fits(workspace, outcome.dates, selection.indices, selection.models)
         chains = plan_chains(planned, workspace.settings, block_days)
-        outcome.fits = _run_chains(workspace, chains, replace(plan, run_id=run_id))
+        outcome.fits = _run_chains(workspace, chains, replace(plan, run_id=run_id), None if may_grow else threads)
         valued = plan_valuations(workspace, outcome.dates)
         outcome.books = steps.value(workspace, _shares(valued, 4 * threads) if valued else [])
         return steps.finish(workspace, versions, selection, outcome)
@@ -65,16 +69,16 @@ def _shares(dates: list[date], count: int) -> list[list[date]]:
     return [dates[start : start + size] for start in range(0, len(dates), size)]
 
 
-def _run_chains(workspace: Workspace, chains: Sequence[Chain], plan: FitPlan) -> list[FitOutcome]:
-    futures = {
-        calibrate_chain.submit(workspace, chain, replace(plan, since=chain.first if chain.cut else date.min)): chain
-        for chain in chains
-    }
+def _run_chains(workspace: Workspace, chains: Sequence[Chain], plan: FitPlan, at_once: int | None) -> list[FitOutcome]:
+    def submit(chain: Chain) -> PrefectFuture[list[FitOutcome]]:
+        return calibrate_chain.submit(workspace, chain, replace(plan, since=chain.first if chain.cut else date.min))
+
     progress, fits, passed_over = Progress("Calibrations", sum(chain.length for chain in chains)), [], 0
-    for future in as_finished(futures):
-        if future:
-            fits += (found := future.result())
-            passed_over += futures[future].length - sum(fit.is_new for fit in found)
+    for finished in as_finished(chains, submit, at_once):
+        if finished:
+            chain, found = finished
+            fits += found
+            passed_over += chain.length - sum(fit.is_new for fit in found)
         elif (stored := count_stored_by(workspace, plan.run_id)) is not None:
             progress.show(min(passed_over + stored, progress.total - 1))
     if chains:

@@ -30,6 +30,7 @@ class Cluster:
 
     address: str
     threads: int
+    may_grow: bool = False
 
 
 def prepare_local_workers() -> None:
@@ -58,7 +59,7 @@ def dask_cluster(address: str | None, workers: int) -> Iterator[Cluster]:
                 f"a Dask worker runs Tranchery {others[0]}, and this is {code_version()}. Install the same on all"
             )
         # An adaptive cluster may have no workers until it has work.
-        yield Cluster(address, max(threads, 1))
+        yield Cluster(address, max(threads, 1), may_grow=True)
         return
     logging.getLogger("distributed").setLevel(logging.CRITICAL)
     loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "worker_dashboard_address": "127.0.0.1:0"}

@@ -31,4 +31,5 @@ def backfill_on(
         plan=plan,
         block_days=block_days,
         threads=cluster.threads,
+        may_grow=cluster.may_grow,
     )

@@ -8,7 +8,14 @@ from tranchery.settings import Settings
 from tranchery.store.markets import MarketRecord
 
 # The slowest models go first, so that no worker is left with one of them at the end.
-_SLOWEST = ("conditional_survival", "affine_jump", "base_correlation", "implied_factor")
+_SLOWEST = (
+    "conditional_survival",
+    "base_correlation",
+    "affine_jump",
+    "implied_factor",
+    "creditrisk_plus_dynamic",
+    "creditrisk_plus",
+)
 
 
 @dataclass(frozen=True)
