@@ -35,8 +35,7 @@ def as_command() -> Iterator[None]:
     _PROCESS.is_command, _PROCESS.started_with_one_thread = True, counts == {"1"} and "numpy" not in sys.modules
     # Pydantic would read every installed package's metadata, in search of plug-ins.
     os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "__all__")
-    # Imports make millions of lasting objects, which the default threshold would examine again and again.
-    gc.set_threshold(200_000, 20, 50)
+    collect_seldom()
     atexit.register(_leave_at_once)
     try:
         yield
@@ -45,6 +44,11 @@ def as_command() -> Iterator[None]:
         raise
     finally:
         gc.freeze()
+
+
+def collect_seldom() -> None:
+    """Imports and batches of quotes make millions of objects, which the default would examine again and again."""
+    gc.set_threshold(200_000, 20, 50)
 
 
 def _leave_at_once() -> None:

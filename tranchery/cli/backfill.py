@@ -48,7 +48,7 @@ def backfill(
         if not dask:
             cluster.prepare_local_workers()
         import_module("tranchery.runtime.dask_backfill")
-        ready(workspace, backend, compiles=not dask)
+        ready(workspace, backend, compiles=not dask, runs_tasks=False)
         pool = stack.enter_context(cluster.dask_cluster(dask, workers or min(os.cpu_count() or 1, 4)))
         from tranchery.flows.steps import Selection
         from tranchery.runtime.dask_backfill import backfill_on

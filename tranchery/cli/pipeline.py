@@ -55,7 +55,7 @@ def starting(workspace: "Workspace", compiles: bool = True) -> "Iterator[Backend
                 forget_old_runs(workspace.settings.schedule.prefect_retention_days)
 
 
-def ready(workspace: "Workspace", backend: "Backend", compiles: bool = True) -> None:
+def ready(workspace: "Workspace", backend: "Backend", compiles: bool = True, runs_tasks: bool = True) -> None:
     from tranchery.runtime import compilation
 
     with importing():
@@ -64,8 +64,9 @@ def ready(workspace: "Workspace", backend: "Backend", compiles: bool = True) -> 
         workspace.settings.check_models(workspace.settings_file)
         for module in _USED_BY_EVERY_FLOW:
             import_module(module)
-        load_great_expectations()
-        if compiles:
+        if runs_tasks:
+            load_great_expectations()
+        if runs_tasks and compiles:
             compilation.start_numba()
     backend.wait()
     if compiles:

@@ -6,7 +6,7 @@ from datetime import date
 from typing import Any, NamedTuple
 from uuid import UUID
 
-from sqlalchemy import Connection, func, select
+from sqlalchemy import Connection, bindparam, func, select
 
 from tranchery.market.index_market import IndexMarket
 from tranchery.market.tranche import Tranche
@@ -16,7 +16,7 @@ from tranchery.pricing.deltas import Deltas
 from tranchery.quotes.findings import OUTLIER_RULES
 from tranchery.store.markets import MarketRecord
 from tranchery.store.provenance import code_version
-from tranchery.store.statements import among, copy_rows, float_array, insert_row, now, select_current, supersede
+from tranchery.store.statements import among, copy_rows, float_array, now, select_current, supersede
 from tranchery.store.tables.results import CALIBRATIONS, DELTAS, FIT_ERRORS, MARKETS, MEMBER_PARAMETERS, PARAMETERS
 
 
@@ -42,6 +42,21 @@ class CalibrationRecord(NamedTuple):
 
 
 _CURRENT = select_current(CALIBRATIONS, CalibrationRecord._fields)
+# Built once, since building these takes longer than running them, and a backfill runs them for every fit.
+_OF_MODEL = _CURRENT.filter_by(index_name=bindparam("index"), model=bindparam("model"))
+_ON_DATE = _OF_MODEL.filter_by(as_of=bindparam("as_of"))
+_USABLE_BEFORE = (
+    _OF_MODEL.where(CALIBRATIONS.c.as_of < bindparam("as_of"), CALIBRATIONS.c.as_of >= bindparam("since"))
+    .where(CALIBRATIONS.c.status.in_(["ok", "poor_fit"]))
+    .order_by(CALIBRATIONS.c.as_of.desc())
+    .limit(bindparam("count"))
+    .add_columns(
+        select(MARKETS.c.warnings.overlap(list(OUTLIER_RULES)))
+        .where(MARKETS.c.market_id == CALIBRATIONS.c.market_id)
+        .scalar_subquery()
+    )
+)
+_INSERT = CALIBRATIONS.insert().returning(*CALIBRATIONS.c[CalibrationRecord._fields])
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -63,7 +78,7 @@ class NewCalibration:
 
 
 def current(connection: Connection, as_of: date, index: str, model: str) -> CalibrationRecord | None:
-    row = connection.execute(_CURRENT.filter_by(as_of=as_of, index_name=index, model=model)).first()
+    row = connection.execute(_ON_DATE, {"as_of": as_of, "index": index, "model": model}).first()
     return CalibrationRecord(*row) if row else None
 
 
@@ -82,11 +97,8 @@ def usable_before(
 
     Those of dates with outliers are left out, unless all have them.
     """
-    fit = CALIBRATIONS.c
-    has_outliers = select(MARKETS.c.warnings.overlap(list(OUTLIER_RULES))).where(MARKETS.c.market_id == fit.market_id)
-    earlier = _CURRENT.filter_by(index_name=index, model=model).where(fit.as_of < as_of, fit.as_of >= since)
-    latest = earlier.where(fit.status.in_(["ok", "poor_fit"])).order_by(fit.as_of.desc()).limit(count)
-    rows = connection.execute(latest.add_columns(has_outliers.scalar_subquery())).all()[::-1]
+    wanted = {"as_of": as_of, "index": index, "model": model, "count": count, "since": since}
+    rows = connection.execute(_USABLE_BEFORE, wanted).all()[::-1]
     return [CalibrationRecord(*row[:-1]) for row in [row for row in rows if not row[-1]] or rows]
 
 
@@ -103,10 +115,20 @@ def load_fits(connection: Connection, records: Sequence[CalibrationRecord]) -> l
 
 
 class FitHistory:
-    """A stored fit never changes, so a chain reads each once, however many days look back on it."""
+    """A stored fit never changes, so a chain reads each at most once, however many days look back on it."""
 
     def __init__(self) -> None:
         self._fits: dict[int, WarmStart] = {}
+        self._whole: dict[int, WarmStart] = {}
+
+    def remember(self, record: CalibrationRecord, fit: Fit) -> None:
+        """One that has just been stored need not be read back."""
+        if (whole := fit.as_warm_start()) is None:
+            return
+        self._whole = {record.calibration_id: whole}
+        self._fits[record.calibration_id] = WarmStart(
+            tuple(p for p in whole.parameters if p.member is None), whole.rmse
+        )
 
     def load(self, connection: Connection, records: Sequence[CalibrationRecord]) -> list[WarmStart]:
         """As `load_fits` gives them."""
@@ -115,13 +137,18 @@ class FitHistory:
         self._fits = {record.calibration_id: self._fits[record.calibration_id] for record in records}
         return list(self._fits.values())
 
+    def load_whole(self, connection: Connection, record: CalibrationRecord) -> WarmStart:
+        """As `load_fit` gives it, for one of the records that were last loaded."""
+        key = record.calibration_id
+        return self._whole.get(key) or _with_member_parameters(connection, record, self._fits[key])
+
 
 def load_fit(connection: Connection, record: CalibrationRecord) -> WarmStart:
     """With every parameter."""
-    return with_member_parameters(connection, record, *load_fits(connection, [record]))
+    return _with_member_parameters(connection, record, *load_fits(connection, [record]))
 
 
-def with_member_parameters(connection: Connection, record: CalibrationRecord, fit: WarmStart) -> WarmStart:
+def _with_member_parameters(connection: Connection, record: CalibrationRecord, fit: WarmStart) -> WarmStart:
     query = select(*MEMBER_PARAMETERS.c["parameter", "names", "values"]).filter_by(calibration_id=record.calibration_id)
     by_member = [
         Parameter(name, value, member=member)
@@ -137,9 +164,7 @@ def save(connection: Connection, market: MarketRecord, new: NewCalibration) -> C
     fit, worst, at = new.fit, worst_quote(new.fit.quotes), now(connection)
     scope = {"as_of": market.as_of, "index_name": market.index_name, "model": new.model}
     supersede(connection, CALIBRATIONS, at, **scope)
-    key = insert_row(
-        connection,
-        CALIBRATIONS,
+    row = dict(
         **scope,
         market_id=market.market_id,
         run_id=new.run_id,
@@ -161,11 +186,13 @@ def save(connection: Connection, market: MarketRecord, new: NewCalibration) -> C
         name_deltas=new.name_deltas,
         recorded_at=at,
     )
+    record = CalibrationRecord(*connection.execute(_INSERT, row).one())
+    key = record.calibration_id
     copy_rows(connection, PARAMETERS, _parameter_rows(fit.parameters), calibration_id=key)
     copy_rows(connection, MEMBER_PARAMETERS, _member_rows(fit.parameters), calibration_id=key)
     copy_rows(connection, FIT_ERRORS, (_error_row(fitted, new.market) for fitted in fit.quotes), calibration_id=key)
     copy_rows(connection, DELTAS, map(_delta_row, new.deltas), calibration_id=key)
-    return CalibrationRecord(*connection.execute(_CURRENT.filter_by(calibration_id=key)).one())
+    return record
 
 
 def _parameter_rows(parameters: Sequence[Parameter]) -> Iterator[dict[str, object]]:

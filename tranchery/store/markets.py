@@ -5,7 +5,7 @@ from collections.abc import Collection
 from datetime import date
 from typing import Any, NamedTuple
 
-from sqlalchemy import Connection, Text, cast, func, literal, select
+from sqlalchemy import Connection, Text, bindparam, cast, func, literal, select
 from sqlalchemy.dialects.postgresql import distinct_on
 
 from tranchery.market.index_market import IndexMarket
@@ -24,6 +24,10 @@ class MarketRecord(NamedTuple):
     currency: str
     input_hash: str
     warnings: list[str]
+
+
+_STILL_CURRENT = select_current(MARKETS, ["market_id"], market_id=bindparam("key"))
+_SNAPSHOT = select(MARKETS.c.snapshot).filter_by(market_id=bindparam("key"))
 
 
 def lock_index(connection: Connection, as_of: date, index: str) -> None:
@@ -76,11 +80,11 @@ def current_markets(connection: Connection, first: date, last: date) -> list[Mar
 
 
 def still_current(connection: Connection, market_id: int) -> bool:
-    return connection.scalar(select_current(MARKETS, ["market_id"], market_id=market_id)) is not None
+    return connection.scalar(_STILL_CURRENT, {"key": market_id}) is not None
 
 
 def load_market(connection: Connection, market_id: int) -> IndexMarket:
-    return from_snapshot(connection.execute(select(MARKETS.c.snapshot).filter_by(market_id=market_id)).scalar_one())
+    return from_snapshot(connection.execute(_SNAPSHOT, {"key": market_id}).scalar_one())
 
 
 def load_terms(connection: Connection, market_id: int) -> list[TenorTerms]:

@@ -132,11 +132,13 @@ def _calibrate(
         if job.existing and job.is_done_by(job.existing):
             return [FitOutcome.of(job.existing, is_new=job.existing.run_id == plan.run_id)]
         inputs = _load_inputs(connection, job, history)
+        # After a rollback, the driver would drop the statements that it has prepared.
+        connection.commit()
     use_one_thread()
     reuse_freed_memory()
     run = run_model(model, inputs.market, inputs.start, name_deltas=plan.name_deltas, clock=time.thread_time)
     found = fit_alerts(run.fit, inputs.recent, workspace.settings.alerts, model.bookkeeping)
-    return _save(workspace, job, _to_store(job, inputs.market, run), found)
+    return _save(workspace, job, _to_store(job, inputs.market, run), found, history)
 
 
 def _find_job(connection: Connection, market: MarketRecord, model: Model, plan: FitPlan, settings: Settings) -> _Job:
@@ -169,7 +171,7 @@ def _load_inputs(connection: Connection, job: _Job, history: _History) -> _Input
     if job.curve_sets and market.cds_tenors:
         market = replace(market, spread_history=history.spreads.load(connection, job.curve_sets, market.pool.names))
     recent = history.fits.load(connection, job.earlier)
-    start = calibrations.with_member_parameters(connection, job.offered, recent[-1]) if job.offered else None
+    start = history.fits.load_whole(connection, job.offered) if job.offered else None
     return _Inputs(market, start, recent)
 
 
@@ -191,7 +193,9 @@ def _to_store(job: _Job, market: IndexMarket, run: ModelRun) -> NewCalibration:
     )
 
 
-def _save(workspace: Workspace, job: _Job, new: NewCalibration, found: Iterable[Alert]) -> list[FitOutcome]:
+def _save(
+    workspace: Workspace, job: _Job, new: NewCalibration, found: Iterable[Alert], history: _History
+) -> list[FitOutcome]:
     """Unless another run has stored this fit meanwhile, or it has failed just as it did before."""
     as_of, index = job.market.as_of, job.market.index_name
     with workspace.database.transaction() as connection:
@@ -205,5 +209,6 @@ def _save(workspace: Workspace, job: _Job, new: NewCalibration, found: Iterable[
                 return [FitOutcome.of(rival, is_new=False)]
         stored = calibrations.save(connection, job.market, new)
         raised = alerts.replace_alerts(connection, found, as_of=as_of, index=index, model=new.model)
+    history.fits.remember(stored, new.fit)
     events.alerts_raised(raised)
     return [FitOutcome.of(stored, is_new=True)]

@@ -8,6 +8,7 @@ from sqlalchemy import Connection
 from tranchery.assembly.curves import assemble_curves
 from tranchery.assembly.markets import MarketInputs, assemble_markets
 from tranchery.assembly.quote_book import QuoteBook, earliest_carried
+from tranchery.process_tuning import reuse_freed_memory
 from tranchery.quotes.built import DayMarkets
 from tranchery.quotes.findings import Block
 from tranchery.settings import Settings
@@ -20,6 +21,7 @@ from tranchery.validation.quotes import check_quotes, lookback_days
 
 @database_task
 def validate_quotes(workspace: Workspace, dates: Sequence[date]) -> None:
+    reuse_freed_memory()
     checks = workspace.settings.checks
     with workspace.database.snapshot() as connection:
         stored = quotes.load_dated(connection, dates[0] - timedelta(days=lookback_days(checks)), dates[-1])
@@ -30,6 +32,7 @@ def validate_quotes(workspace: Workspace, dates: Sequence[date]) -> None:
 
 @database_task
 def bootstrap_curves(workspace: Workspace, dates: Sequence[date]) -> list[Block]:
+    reuse_freed_memory()
     with workspace.database.snapshot() as connection:
         book = _load_book(connection, dates, workspace.settings)
     blocks, findings, used = [], [], workspace.settings.curves.model_dump(mode="json")

@@ -1,6 +1,9 @@
 """When a fit needs a person's eye."""
 
 from collections.abc import Iterator, Sequence
+from functools import lru_cache
+from itertools import pairwise
+from statistics import median
 
 import numpy as np
 
@@ -39,13 +42,19 @@ def fit_alerts(
 def _parameter_jumps(
     watched: Sequence[Parameter], history: Sequence[WarmStart], settings: AlertSettings
 ) -> Iterator[str]:
-    earlier = [{p.label: p.value for p in past.parameters} for past in history]
+    earlier = list(map(_by_label, history))
     for label, value in ((p.label, p.value) for p in watched):
-        series = np.array([values[label] for values in earlier if label in values])
+        series = [values[label] for values in earlier if label in values]
         if len(series) < settings.least_history:
             continue
-        usual_move = _MAD_TO_SIGMA * np.median(np.abs(np.diff(series)))
+        usual_move = _MAD_TO_SIGMA * median(abs(later - before) for before, later in pairwise(series))
         if abs(value - series[-1]) > max(
-            settings.parameter_jump * np.abs(series).max(), settings.deviations * usual_move
+            settings.parameter_jump * max(map(abs, series)), settings.deviations * usual_move
         ):
             yield f"{label} moved from {series[-1]:.4g} to {value:.4g}"
+
+
+# Each fit is looked back on by many days.
+@lru_cache(maxsize=64)
+def _by_label(fit: WarmStart) -> dict[str, float]:
+    return {p.label: p.value for p in fit.parameters}
