@@ -8,7 +8,8 @@ from typing import TypeVar
 
 from prefect.futures import PrefectFuture
 
-Job, Result = TypeVar("Job"), TypeVar("Result")
+Job = TypeVar("Job")
+Result = TypeVar("Result")
 
 _POLL_SECONDS = 5
 
@@ -21,7 +22,8 @@ def as_finished(
     Dask gives a task to a worker as it is submitted, and may leave it queued there while another worker is idle.
     """
     finished: SimpleQueue[tuple[Job, PrefectFuture[Result]]] = SimpleQueue()
-    waiting, running, due = iter(jobs), [], time.monotonic() + _POLL_SECONDS
+    running: list[PrefectFuture[Result]] = []
+    waiting, due = iter(jobs), time.monotonic() + _POLL_SECONDS
 
     def start(count: int | None) -> None:
         for job in islice(waiting, count):
