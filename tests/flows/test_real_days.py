@@ -10,7 +10,7 @@ import pytest
 from tests.markets import IG9_DAY, IG45_DAYS, real_spreads
 from tests.outside_data import data_path
 from tranchery.models.registry import MODEL_NAMES
-from tranchery.store.embedded import client_program
+from tranchery.store.programs import client_program
 
 IG9, IG45 = "CDX.NA.IG.9", "CDX.NA.IG.45"
 DYNAMIC = ("affine_jump", "hull_white", "conditional_survival", "creditrisk_plus_dynamic")

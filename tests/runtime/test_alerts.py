@@ -6,7 +6,7 @@ from datetime import date
 from tests.installation import wait_until
 from tests.quote_files import FIRST, MONDAY, write_days
 from tests.runtime.webhook import SECRET, webhook
-from tranchery.store.embedded import client_program
+from tranchery.store.programs import client_program
 
 ALWAYS_POOR = f'[indices."{FIRST}"]\nmodels = ["creditrisk_plus"]\n[alerts]\nparameter_on_bound = false\n'
 

@@ -11,7 +11,7 @@ from pathlib import Path
 from tests.installation import Installation, scratch_home
 from tranchery.homes import SAMPLE
 from tranchery.sample.synthetic import SyntheticMarket
-from tranchery.store.embedded import client_program
+from tranchery.store.programs import client_program
 from tranchery.store.schema import REVISIONS
 
 SETTINGS = '[indices."CDX.NA.IG.5"]\ntenors = ["5Y"]\n'

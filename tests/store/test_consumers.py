@@ -16,7 +16,7 @@ from tests.store.servers import oldest_postgres
 from tranchery import Client
 from tranchery.sample.synthetic import SyntheticMarket
 from tranchery.store import files
-from tranchery.store.embedded import client_program
+from tranchery.store.programs import client_program
 from tranchery.store.schema import REVISIONS
 
 DUMPS = sorted((Path(__file__).parent / "dumps").glob("*.sql.gz"))

@@ -3,12 +3,13 @@
 import os
 import stat
 import subprocess
+from pathlib import Path
 
 import psutil
 import pytest
 
 from tests.installation import Installation, scratch_home
-from tranchery.store.embedded import client_program
+from tranchery.store.programs import VARIABLE, client_program
 
 
 @pytest.mark.parametrize("name", ["with space", "it's, a very \u00e9 " + "long" * 25])
@@ -35,3 +36,40 @@ def test_a_home_that_cannot_be_used_gets_the_remedy(tmp_path):
     before = private.stat().st_mode
     assert "Set TRANCHERY_HOME" in Installation(private / "home", None)("db", "url", status=2).err
     assert private.stat().st_mode == before and not list(private.iterdir())
+
+
+def running_program(home):
+    return Path(psutil.Process(int((home / "postgres/data/postmaster.pid").read_text().split()[0])).cmdline()[0])
+
+
+def test_a_home_moves_between_the_default_build_and_a_chosen_one(monkeypatch):
+    chosen = os.environ.get(VARIABLE)
+    monkeypatch.delenv(VARIABLE, raising=False)
+    with scratch_home() as home:
+        tranchery = Installation(home, None)
+        tranchery("db", "upgrade")
+        tranchery.sql("CREATE TABLE kept AS SELECT 7 AS figure")
+        default = running_program(home).parent
+        tranchery("db", "stop")
+        if not chosen:
+            chosen = home.parent / "linked"
+            chosen.symlink_to(default)
+        monkeypatch.setenv(VARIABLE, str(chosen))
+        assert tranchery("db", "programs").out.strip() == str(chosen)
+        assert tranchery.sql("SELECT figure FROM kept") == [(7,)]
+        assert running_program(home).resolve() == Path(chosen, "postgres").resolve()
+
+
+def test_a_chosen_build_that_will_not_do_is_refused(monkeypatch):
+    with scratch_home() as home, monkeypatch.context() as scoped:
+        (folder := home.parent / "bin").mkdir()
+        scoped.setenv(VARIABLE, str(folder))
+        assert f"{VARIABLE} is {folder}, but it has no postgres" in Installation(home, None)("db", "url", status=2).err
+        for program in ("postgres", "initdb", "pg_ctl", "pg_isready", "psql", "pg_dump", "pg_restore"):
+            (folder / program).write_text("#!/bin/sh\necho 'postgres (PostgreSQL) 15.4'\n")
+            (folder / program).chmod(0o755)
+        assert (
+            "needs Postgres 18, and it has postgres (PostgreSQL) 15.4"
+            in Installation(home, None)("db", "url", status=2).err
+        )
+        assert not (home / "postgres/data").exists()

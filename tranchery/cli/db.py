@@ -74,7 +74,7 @@ def grant(role: Annotated[str, typer.Argument(help="Created if it does not exist
 @app.command()
 def programs() -> None:
     """Print the folder with psql, pg_dump and pg_restore of the embedded server's version."""
-    from tranchery.store.embedded import client_program
+    from tranchery.store.programs import client_program
 
     print(client_program("psql").parent)
 

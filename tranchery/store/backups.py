@@ -10,7 +10,7 @@ from psycopg.conninfo import conninfo_to_dict, make_conninfo
 
 from tranchery.errors import Refusal
 from tranchery.store.database import Database
-from tranchery.store.embedded import client_program
+from tranchery.store.programs import client_program
 
 # A newer pg_dump sets this, and servers before version 17 refuse it.
 _NEWER_SETTING = b"SET transaction_timeout = 0;\n"
