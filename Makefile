@@ -24,7 +24,9 @@ lint: install
 bench: install .venv-peer/installed
 	$(BIN)/python -m benchmarks $(ONLY)
 
+# An editable package gets no bytecode from its installer, and where Python may write none, every command would compile it.
 install: .venv/installed
+	@$(BIN)/python -m compileall -q tranchery
 
 .venv/installed: pyproject.toml constraints.txt
 	@$(PYTHON) -c 'import sys; sys.exit("Tranchery needs Python 3.11 or later: make PYTHON=python3.12" if sys.version_info < (3, 11) else 0)'
