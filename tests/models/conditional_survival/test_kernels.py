@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from tranchery.models.conditional_survival.elementary import complex_exp, complex_log, real_exp
 from tranchery.models.conditional_survival.jacobi import gauss_rules, jacobi_matrices
+from tranchery.numerics.elementary import complex_exp, complex_log, real_exp
 
 SIZES = np.geomspace(1e-15, 150, 80)
 

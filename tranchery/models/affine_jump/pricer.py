@@ -63,9 +63,7 @@ class AffineJumpPricer(Pricer):
             return replace(self, dynamics=moved)
         if getattr(moved, parameter) <= 0:
             raise ValueError(f"adding {amount:g} leaves no positive {parameter}")
-        return replace(
-            self, dynamics=moved, intensities=self.intensities + self._refit(moved) - self._refit(self.dynamics)
-        )
+        return replace(self, dynamics=moved, intensities=self.intensities + self._refit(moved) - self._refitted)
 
     def warnings(self, strikes: FloatArray, maturity: float) -> list[str]:
         """A calibration checks its own quotes only, so check this pool, these strikes and this maturity."""
@@ -114,6 +112,10 @@ class AffineJumpPricer(Pricer):
     @cached_property
     def _curves(self) -> NameCurves:
         return NameCurves(self.market)
+
+    @cached_property
+    def _refitted(self) -> FloatArray:
+        return self._refit(self.dynamics)
 
     def _refit(self, dynamics: Dynamics) -> FloatArray:
         return NameFit(self._curves, dynamics, self.loadings, self.cds_basis).intensities

@@ -7,9 +7,9 @@ expression is in the form that loses no digits, whatever the sign of kappa.
 import numpy as np
 from scipy.special import log1p
 
-from tranchery.models.conditional_survival.elementary import complex_exp, complex_log, reciprocal
 from tranchery.numerics.arrays import ComplexArray, FloatArray
 from tranchery.numerics.compiler import kernel
+from tranchery.numerics.elementary import complex_exp, complex_log, reciprocal
 
 
 def cir_exponents(

@@ -11,9 +11,9 @@ from functools import lru_cache
 import numpy as np
 from scipy.linalg.blas import dtrsm
 
-from tranchery.models.conditional_survival.elementary import decays
 from tranchery.models.conditional_survival.jacobi import gauss_rules, jacobi_matrices
 from tranchery.numerics.arrays import ComplexArray, FloatArray
+from tranchery.numerics.elementary import decays
 
 #: Nodes and weights, as [cases, nodes].
 Rule = tuple[FloatArray, FloatArray]

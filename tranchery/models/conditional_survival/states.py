@@ -7,11 +7,11 @@ from functools import cache
 
 import numpy as np
 
-from tranchery.models.conditional_survival.elementary import decays
 from tranchery.models.conditional_survival.factor_rules import cir_rule, polya_rule
 from tranchery.models.conditional_survival.factors import Factors
 from tranchery.numerics.arrays import FloatArray, IntArray
 from tranchery.numerics.compiler import kernel
+from tranchery.numerics.elementary import decays
 
 #: The node counts that each field of `Resolution` can take.
 NODE_COUNTS = {

@@ -8,6 +8,8 @@ import numpy as np
 from tranchery.market.pool import Pool
 from tranchery.models.implied_factor.law import FactorLaw
 from tranchery.numerics.arrays import FloatArray, IntArray
+from tranchery.numerics.compiler import kernel
+from tranchery.numerics.elementary import real_exp
 
 _TOLERANCE = 1e-12
 _MOST_STEPS = 200
@@ -16,7 +18,15 @@ _TRIAL_LOADINGS = np.linspace(-12.0, 12.0, 49)
 
 def default_chances(loadings: FloatArray, hazards: FloatArray) -> FloatArray:
     """[names, nodes, levels], from loadings [names, nodes]."""
-    return -np.expm1(-loadings[:, :, None] * hazards)
+    chances = np.multiply(loadings[:, :, None], hazards, order="C")
+    _to_chances(chances.reshape(-1))
+    return chances
+
+
+@kernel
+def _to_chances(hazards: FloatArray) -> None:
+    for i in range(len(hazards)):
+        hazards[i] = -real_exp(-hazards[i])[1]
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,10 +61,10 @@ class Names:
         """d expected loss / d loading"""
         return self.expected_losses((1 - chances) * law.hazards, law)
 
-    def solve(self, law: FactorLaw) -> FloatArray:
+    def solve(self, law: FactorLaw, guess: FloatArray | None = None) -> FloatArray:
         """Loadings [names, nodes]. Newton's method runs on -ln(1 - loss / most), which is concave, so it converges."""
         most = self.expected_losses(np.ones((1, *law.hazards.shape)), law)
-        wanted, loadings = -np.log1p(-self.targets / most), self._guess(law)
+        wanted, loadings = -np.log1p(-self.targets / most), self._guess(law) if guess is None else guess
         for _ in range(_MOST_STEPS):
             chances = default_chances(loadings, law.hazards)
             losses = self.expected_losses(chances, law)

@@ -81,11 +81,17 @@ class FactorPricer(Pricer):
         """The levels spread out or close up. Their probabilities and recoveries stay."""
         if parameter != CORRELATION:
             raise KeyError(parameter)
-        return replace(self, law=with_correlation_moved(self._names, self.law, self._distinct_chances, amount))
+        law, loadings = with_correlation_moved(self._names, self.law, self._loadings, self._correlations, amount)
+        moved = replace(self, law=law)
+        # These cached values are known already.
+        vars(moved).update(
+            matched_pool=self.matched_pool, _names=self._names, _loadings=loadings, _level_losses=self._level_losses
+        )
+        return moved
 
     def equivalent_correlations(self) -> FloatArray:
         """At each node."""
-        return equivalent_correlations(self._names, self.law, self._distinct_chances)
+        return self._correlations
 
     def warnings(self, strikes: FloatArray, maturity: float) -> list[str]:
         notes, longest = [], self.law.horizon
@@ -100,8 +106,16 @@ class FactorPricer(Pricer):
         return Names.of(self.matched_pool, self.law.times)
 
     @cached_property
+    def _loadings(self) -> FloatArray:
+        return self._names.solve(self.law)
+
+    @cached_property
     def _distinct_chances(self) -> FloatArray:
-        return default_chances(self._names.solve(self.law), self.law.hazards)
+        return default_chances(self._loadings, self.law.hazards)
+
+    @cached_property
+    def _correlations(self) -> FloatArray:
+        return equivalent_correlations(self._names, self.law, self._distinct_chances)
 
     @cached_property
     def _level_losses(self) -> LevelLosses:
