@@ -6,6 +6,7 @@ import gc
 import os
 import platform
 import sys
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
@@ -44,6 +45,16 @@ def as_command() -> Iterator[None]:
         raise
     finally:
         gc.freeze()
+
+
+def end_with_parent() -> None:
+    """For a process whose standard input is a pipe from its parent, which closes however that ends."""
+
+    def wait() -> None:
+        os.read(sys.stdin.fileno(), 1)
+        os._exit(1)
+
+    threading.Thread(target=wait, daemon=True).start()
 
 
 def collect_seldom() -> None:

@@ -35,10 +35,12 @@ def run(
         ready(workspace, backend)
         from tranchery.flows.daily import run_files
         from tranchery.flows.steps import Selection
+        from tranchery.runtime.second_core import second_core
         from tranchery.tasks.ingest import Delivery
 
         selection = Selection([reading.index] if reading.index else None, model or None)
-        outcome = run_files(workspace, Delivery(files), reading.as_of, selection)
+        with second_core(files):
+            outcome = run_files(workspace, Delivery(files), reading.as_of, selection)
     if reading.as_of and not outcome.dates:
         raise Refusal(f"the files are stored, but there are no quotes for {reading.as_of}")
     if reading.index and not (outcome.fits or outcome.blocks or any(reading.index in file.indices for file in files)):

@@ -6,7 +6,6 @@ Each model is run once on a small synthetic market. Processes share the work by 
 import os
 import subprocess
 import sys
-import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -15,6 +14,7 @@ from filelock import FileLock, Timeout
 
 from tranchery.kernel_cache import kernel_folder
 from tranchery.models.registry import MODEL_NAMES, model_class
+from tranchery.process_tuning import collect_seldom, end_with_parent
 from tranchery.progress import Progress
 
 # The slowest first, and apart from those whose kernels they share.
@@ -85,13 +85,9 @@ def _exercise(part: str) -> None:
         run_model(model_class(part)(), small_market(), None, name_deltas=True, clock=time.monotonic)
 
 
-def _end_with_parent() -> None:
-    os.read(sys.stdin.fileno(), 1)
-    os._exit(1)
-
-
 def _compile_share() -> None:
-    threading.Thread(target=_end_with_parent, daemon=True).start()
+    end_with_parent()
+    collect_seldom()
     folder = kernel_folder()
     while folder and (left := _left()):
         for part in left:

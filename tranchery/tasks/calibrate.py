@@ -1,6 +1,5 @@
 """Calibrate one model to one stored market, from the latest earlier fit."""
 
-import time
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from datetime import date
@@ -10,11 +9,10 @@ from uuid import UUID
 
 from sqlalchemy import Connection
 
-from tranchery.assembly.fitting import ModelRun, run_model
+from tranchery.assembly.fitting import ModelRun
 from tranchery.market.index_market import IndexMarket
 from tranchery.models.fit import Status, WarmStart
 from tranchery.models.protocol import Model
-from tranchery.process_tuning import reuse_freed_memory, use_one_thread
 from tranchery.quotes.findings import Alert
 from tranchery.settings import Settings
 from tranchery.store import alerts, calibrations, curves, markets
@@ -24,6 +22,7 @@ from tranchery.store.provenance import code_version, digest
 from tranchery.store.workspace import Workspace
 from tranchery.tasks import events
 from tranchery.tasks.chains import Chain
+from tranchery.tasks.cores import run_on_a_free_core
 from tranchery.tasks.retrying import database_task
 from tranchery.validation.alerts import fit_alerts
 
@@ -134,9 +133,7 @@ def _calibrate(
         inputs = _load_inputs(connection, job, history)
         # After a rollback, the driver would drop the statements that it has prepared.
         connection.commit()
-    use_one_thread()
-    reuse_freed_memory()
-    run = run_model(model, inputs.market, inputs.start, name_deltas=plan.name_deltas, clock=time.thread_time)
+    run = run_on_a_free_core(model, inputs.market, inputs.start, plan.name_deltas)
     found = fit_alerts(run.fit, inputs.recent, workspace.settings.alerts, model.bookkeeping)
     return _save(workspace, job, _to_store(job, inputs.market, run), found, history)
 
