@@ -75,20 +75,28 @@ def largest_moves(connection: Connection, index: str, day: date) -> Iterator[Row
 
 def member_pillars(connection: Connection, index: str, day: date) -> Sequence[Row]:
     """The hazard curves behind the index's markets on this date and the one before, by name and maturity."""
-    query = """WITH market AS (
-            SELECT as_of, quote_ids FROM ledger.markets
-            WHERE index_name = :index AND as_of <= :day AND superseded_at IS NULL ORDER BY as_of DESC LIMIT 2)
-        SELECT h.as_of, name, tenor, (maturity - h.as_of) / 365.0 AS years, spread_bp, hazard_rate
-        FROM risk.hazard_curves h JOIN (SELECT as_of, unnest(quote_ids) AS quote_id FROM market) m USING (as_of, quote_id)
-        WHERE hazard_rate IS NOT NULL AND h.as_of IN (SELECT as_of FROM market) ORDER BY name, maturity"""
-    return run(connection, query, index=index, day=day).all()
+    markets = """SELECT as_of, quote_ids FROM ledger.markets
+        WHERE index_name = :index AND as_of <= :day AND superseded_at IS NULL ORDER BY as_of DESC LIMIT 2"""
+    if not (used := run(connection, markets, index=index, day=day).all()):
+        return []
+    # Not a join: on new tables the planner would loop over both.
+    query = """SELECT as_of, name, tenor, (maturity - as_of) / 365.0 AS years, spread_bp, hazard_rate
+        FROM risk.hazard_curves WHERE hazard_rate IS NOT NULL AND as_of IN (:new, :old)
+            AND ((as_of = :new AND quote_id = ANY(:new_ids)) OR (as_of = :old AND quote_id = ANY(:old_ids)))
+        ORDER BY name, maturity"""
+    (new, new_ids), (old, old_ids) = used[0], used[-1]
+    return run(connection, query, new=new, new_ids=new_ids, old=old, old_ids=old_ids).all()
 
 
 def hedge_errors(connection: Connection, series: Mapping[str, date]) -> Sequence[Row]:
     """For each model and tranche: on how many `dates` it moved, and its root mean square move, `raw` and `hedged`."""
     query = f"""SELECT model, concat(tenor, ' ', attach_pct, '-', detach_pct, '%') AS tranche, count(*) AS dates,
             sqrt(avg(move_pct ^ 2)) AS raw, sqrt(avg(hedged_move_pct ^ 2)) AS hedged
-        FROM risk.hedge_errors {_WITHIN_LINEAGE} AND hedged_move_pct IS NOT NULL
+        FROM risk.hedge_errors {_WITHIN_LINEAGE} AND hedged_move_pct IS NOT NULL AND index_name = ANY(:indices)
             AND as_of > (SELECT max(as_of) - 366 FROM risk.calibrations WHERE index_name = (CAST(:indices AS text[]))[1])
         GROUP BY model, tenor, attach_pct, detach_pct ORDER BY length(tenor), tenor, attach_pct, detach_pct"""
-    return _over_time(connection, query, series)
+    # The view's own order of joins is the best. On new tables, the planner takes long to find a far worse one.
+    run(connection, "SET LOCAL join_collapse_limit = 1")
+    rows = _over_time(connection, query, series)
+    run(connection, "SET LOCAL join_collapse_limit = DEFAULT")
+    return rows
