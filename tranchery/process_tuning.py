@@ -47,6 +47,11 @@ def as_command() -> Iterator[None]:
         gc.freeze()
 
 
+def is_command() -> bool:
+    """Whether this process is Tranchery's own, and not a program that imports it."""
+    return _PROCESS.is_command
+
+
 def end_with_parent() -> None:
     """For a process whose standard input is a pipe from its parent, which closes however that ends."""
 

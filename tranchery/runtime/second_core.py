@@ -1,6 +1,6 @@
-"""A process that takes a fit whenever it is idle: `python -m tranchery.runtime.second_core SOCKET`.
+"""A process that takes a fit or a valuation whenever it is idle: `python -m tranchery.runtime.second_core SOCKET`.
 
-It only saves time. A fit that it cannot take, for whatever reason, is done by the thread that asked.
+It only saves time. What it cannot take, for whatever reason, is done by the thread that asked.
 """
 
 import os
@@ -8,25 +8,25 @@ import socket
 import subprocess
 import sys
 import threading
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from multiprocessing.connection import Connection
 from typing import TYPE_CHECKING
 
-from tranchery.assembly.fitting import ModelRun
-from tranchery.market.index_market import IndexMarket
-from tranchery.models.fit import WarmStart
-from tranchery.models.protocol import Model
+from tranchery.kernel_cache import source_digest
 from tranchery.models.registry import MODEL_NAMES, model_class
-from tranchery.process_tuning import collect_seldom, end_with_parent
+from tranchery.process_tuning import collect_seldom, end_with_parent, is_command
 from tranchery.quotes.records import TrancheQuote
-from tranchery.store.provenance import code_version
-from tranchery.tasks.cores import LENT, run_on_a_free_core
+from tranchery.tasks.cores import LENT, on_a_free_core
 
 if TYPE_CHECKING:
     from tranchery.quotes.files import QuoteFile
 
 _FEWEST_DATES = 3
+
+
+def _whole_code() -> str:
+    return source_digest(packages=(".",))
 
 
 class SecondCore:
@@ -42,20 +42,19 @@ class SecondCore:
             )
         self._line, self._in_use, self._is_ready = Connection(ours.detach()), threading.Lock(), False
 
-    def run(self, model: Model, market: IndexMarket, start: WarmStart | None, name_deltas: bool) -> ModelRun | None:
+    def run(self, function: Callable[..., object], *arguments: object) -> object:
         """None if it is busy, still starting, or gone."""
         if not self._in_use.acquire(blocking=False):
             return None
         try:
             # Another copy of Tranchery may come first on its path, and its numbers would not be ours.
-            self._is_ready = self._is_ready or (self._line.poll() and self._line.recv() == code_version())
+            self._is_ready = self._is_ready or (self._line.poll() and self._line.recv() == _whole_code())
             if not self._is_ready:
                 return None
-            self._line.send((model, market, start, name_deltas))
-            run: ModelRun = self._line.recv()
-            return run
+            self._line.send((function, *arguments))
+            return self._line.recv()
         except Exception:
-            # A late answer would be taken for the next fit's.
+            # A late answer would be taken for the next job's.
             self.process.kill()
             self._line.close()
             return None
@@ -72,9 +71,11 @@ class SecondCore:
 @contextmanager
 def second_core(files: "Sequence[QuoteFile]") -> Iterator[None]:
     """If the files have dates enough to repay its start. The process ends with the block, or with this process."""
-    dates = {day for file in files for table in file.tables if table.kind is TrancheQuote.kind for day in table.dates}
+    tables = (table for file in files for table in file.tables if table.kind is TrancheQuote.kind)
+    # As text, since the rows have not been checked yet.
+    dates = {day for table in tables for day in table.columns["date"].texts}
     with ExitStack() as stack:
-        if len(dates) >= _FEWEST_DATES and os.name == "posix" and (os.cpu_count() or 1) > 1:
+        if is_command() and len(dates) >= _FEWEST_DATES and os.name == "posix" and (os.cpu_count() or 1) > 1:
             with suppress(OSError):
                 stack.callback((helper := SecondCore()).close)
                 LENT.append(helper.run)
@@ -87,9 +88,9 @@ def _serve(line: Connection) -> None:
     collect_seldom()
     for name in MODEL_NAMES:
         model_class(name)
-    line.send(code_version())
+    line.send(_whole_code())
     while True:
-        line.send(run_on_a_free_core(*line.recv()))
+        line.send(on_a_free_core(*line.recv()))
 
 
 if __name__ == "__main__":

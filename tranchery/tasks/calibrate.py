@@ -22,7 +22,7 @@ from tranchery.store.provenance import code_version, digest
 from tranchery.store.workspace import Workspace
 from tranchery.tasks import events
 from tranchery.tasks.chains import Chain
-from tranchery.tasks.cores import run_on_a_free_core
+from tranchery.tasks.cores import on_a_free_core, timed_fit
 from tranchery.tasks.retrying import database_task
 from tranchery.validation.alerts import fit_alerts
 
@@ -133,7 +133,7 @@ def _calibrate(
         inputs = _load_inputs(connection, job, history)
         # After a rollback, the driver would drop the statements that it has prepared.
         connection.commit()
-    run = run_on_a_free_core(model, inputs.market, inputs.start, plan.name_deltas)
+    run = on_a_free_core(timed_fit, model, inputs.market, inputs.start, plan.name_deltas)
     found = fit_alerts(run.fit, inputs.recent, workspace.settings.alerts, model.bookkeeping)
     return _save(workspace, job, _to_store(job, inputs.market, run), found, history)
 

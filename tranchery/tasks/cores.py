@@ -1,7 +1,8 @@
-"""Where a fit runs. A flow's threads share one interpreter, so a command may lend them another process."""
+"""Where a long computation runs. A flow's threads share one interpreter, so a command may lend them another process."""
 
 import time
 from collections.abc import Callable
+from typing import Any, TypeVar
 
 from tranchery.assembly.fitting import ModelRun, run_model
 from tranchery.market.index_market import IndexMarket
@@ -9,14 +10,22 @@ from tranchery.models.fit import WarmStart
 from tranchery.models.protocol import Model
 from tranchery.process_tuning import reuse_freed_memory, use_one_thread
 
-#: Each does a fit, or declines it with None.
-LENT: list[Callable[[Model, IndexMarket, WarmStart | None, bool], ModelRun | None]] = []
+Result = TypeVar("Result")
+
+#: Each calls a function on some arguments, or declines with None.
+LENT: list[Callable[..., Any]] = []
 
 
-def run_on_a_free_core(model: Model, market: IndexMarket, start: WarmStart | None, name_deltas: bool) -> ModelRun:
+def on_a_free_core(function: Callable[..., Result], *arguments: object) -> Result:
+    """For a function that changes nothing, never gives None, and is in a module that needs no Prefect."""
     for offer_to in LENT:
-        if run := offer_to(model, market, start, name_deltas):
-            return run
+        result: Result | None = offer_to(function, *arguments)
+        if result is not None:
+            return result
     use_one_thread()
     reuse_freed_memory()
+    return function(*arguments)
+
+
+def timed_fit(model: Model, market: IndexMarket, start: WarmStart | None, name_deltas: bool) -> ModelRun:
     return run_model(model, market, start, name_deltas=name_deltas, clock=time.thread_time)

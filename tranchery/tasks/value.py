@@ -1,26 +1,19 @@
 """Value every position on some dates, after their fits."""
 
 from collections import Counter
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from datetime import date
 from typing import NamedTuple
 
-from sqlalchemy import Connection
-
-from tranchery.kernel_cache import source_digest
 from tranchery.phrases import counted
-from tranchery.process_tuning import use_one_thread
 from tranchery.quotes.findings import UNVALUED, Alert, Severity
-from tranchery.quotes.records import Position
 from tranchery.quotes.valued import ValuedPosition
-from tranchery.settings import Settings
-from tranchery.store import alerts, issues, quotes, revisions, valuations
-from tranchery.store.provenance import code_version, digest
+from tranchery.store import alerts, issues, revisions, valuations
 from tranchery.store.workspace import Workspace
 from tranchery.tasks import events
+from tranchery.tasks.book_day import book_hash, positions_on, value_if_changed
+from tranchery.tasks.cores import on_a_free_core
 from tranchery.tasks.retrying import database_task
-
-_SETTINGS = {"books", "scenarios", "curves", "checks", "indices"}
 
 
 class BookOutcome(NamedTuple):
@@ -40,7 +33,6 @@ def plan_valuations(workspace: Workspace, dates: Sequence[date]) -> list[date]:
 @database_task
 def value_book(workspace: Workspace, dates: Sequence[date]) -> list[BookOutcome]:
     """A date whose inputs are as they were does no work. No date reads another's results, so any order will do."""
-    use_one_thread()
     for day in dates:
         value_date(workspace, day)
     with workspace.database.snapshot() as connection:
@@ -48,22 +40,13 @@ def value_book(workspace: Workspace, dates: Sequence[date]) -> list[BookOutcome]
 
 
 def value_date(workspace: Workspace, day: date) -> None:
-    from tranchery.tasks.book_inputs import load_book
-
     settings = workspace.settings
-    with workspace.database.snapshot() as connection:
-        positions, stored = _positions(connection, day), valuations.current(connection, day)
-        used, valued = stored.dates_used if stored else [], None
-        if not (stored and stored.input_hash == _input_hash(connection, settings, day, positions, used)):
-            book = load_book(connection, settings, day, positions)
-            valued = book.valued(settings.scenarios) if day in book.dates else []
-            used = sorted(book.dates_used)
-        input_hash = _input_hash(connection, settings, day, positions, used)
+    valued, used, input_hash = on_a_free_core(value_if_changed, workspace, day)
     with workspace.database.transaction() as connection:
         valuations.lock_day(connection, day)
         # Inputs that have changed meanwhile leave the date pending, and its results stale.
         revisions.lock_inputs(connection)
-        if input_hash != _input_hash(connection, settings, day, _positions(connection, day), used):
+        if input_hash != book_hash(connection, settings, day, positions_on(connection, day), used):
             return
         if (rival := valuations.current(connection, day)) and rival.input_hash == input_hash:
             valuations.keep(connection, rival)
@@ -74,26 +57,6 @@ def value_date(workspace: Workspace, day: date) -> None:
         issues.replace_findings(connection, "book", [day], filter(None, (own.finding(day) for own in valued)))
         raised = alerts.replace_alerts(connection, _alerts(valued), as_of=day, index=None, rule=UNVALUED)
     events.alerts_raised(raised)
-
-
-def _positions(connection: Connection, day: date) -> list[Position]:
-    return [position for position in quotes.load_positions(connection) if position.trade_date <= day]
-
-
-def _input_hash(
-    connection: Connection, settings: Settings, day: date, positions: Sequence[Position], used: Collection[date]
-) -> str:
-    """Members count by their effect on this date, so that recording a default leaves earlier dates as they are."""
-    members = [(m.index_name, m.name, m.weight, m.default_by(day)) for m in quotes.load_members(connection)]
-    dates = [own for own in valuations.market_dates(connection) if own <= day]
-    return digest(
-        [position.quote_id for position in positions],
-        members,
-        [own for own in dates[:-2] if own >= min(used, default=day)] + dates[-2:],
-        valuations.input_ids(connection, [day, *used]),
-        settings.model_dump(mode="json", include=_SETTINGS),
-        [code_version(), source_digest(packages=("book", "assembly"))],
-    )
 
 
 def _alerts(valued: Sequence[ValuedPosition]) -> list[Alert]:
