@@ -138,6 +138,8 @@ class EmbeddedServer:
         with (draft / "postgresql.conf").open("a") as settings:
             settings.write("listen_addresses = ''\nunix_socket_permissions = 0700\nshared_buffers = 256MB\n")
             settings.write("max_connections = 200\nmax_wal_size = 2GB\nwork_mem = 32MB\njit = off\ntimezone = 'UTC'\n")
+            # With the usual costs, a year of one parameter is read by a parallel scan of every fit, ten times as slowly.
+            settings.write("random_page_cost = 1.1\nparallel_setup_cost = 10000\n")
             settings.write("include 'socket.conf'\n")
         (draft / "socket.conf").touch()
         draft.rename(self.data)
