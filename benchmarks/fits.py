@@ -34,11 +34,13 @@ def measure(yardstick_seconds):
 
 
 def _whole_day(label, models, market, starts, limit):
+    before = quantlib_seconds()
     seconds = {
         model.name: best_seconds(lambda m=model, s=start: run_model(m, market, s, name_deltas=True, clock=time.time), 2)
         for model, start in zip(models, starts, strict=True)
     }
-    q = quantlib_seconds()
+    # The lesser, since a busy spell that fell on Q alone would flatter the fits.
+    q = min(before, quantlib_seconds())
     shares = ", ".join(f"{name} {own / q:.1f}" for name, own in seconds.items())
     return Result(
         f"all of a day's fits and deltas, {label} / Q", sum(seconds.values()) / q, at_most=limit, detail=shares
@@ -47,9 +49,10 @@ def _whole_day(label, models, market, starts, limit):
 
 def _median_fit(name, days, limit):
     model, start, times = model_class(name)(), None, []
+    before = quantlib_seconds()
     for built in days:
         times.append(best_seconds(lambda b=built, s=start: model.calibrate(b.market, s), 2))
         if not set(built.warnings) & set(OUTLIER_RULES):
             start = model.calibrate(built.market, start).as_warm_start()
-    q = quantlib_seconds()
+    q = min(before, quantlib_seconds())
     return Result(f"median 5Y fit, {name} / Q", median(times) / q, at_most=limit, detail=f"Q is {q:.3f} s")
