@@ -25,6 +25,10 @@ def source_digest(root: Path = _ROOT, packages: tuple[str, ...] = KERNEL_PACKAGE
     return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:12]
 
 
+def whole_source_digest() -> str:
+    return source_digest(packages=(".",))
+
+
 @cache
 def kernel_folder() -> Path | None:
     """None if no folder can be written."""

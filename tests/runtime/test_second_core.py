@@ -53,7 +53,7 @@ def test_it_ends_when_its_pipe_closes(helper):
 
 
 def test_one_with_other_code_is_given_no_fit(monkeypatch):
-    monkeypatch.setattr(second_core, "_whole_code", lambda: "another")
+    monkeypatch.setattr(second_core, "whole_source_digest", lambda: "another")
     own = second_core.SecondCore()
     try:
         assert own._line.poll(120)

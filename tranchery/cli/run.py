@@ -53,9 +53,9 @@ def run(
 
 def _request(workspace: "Workspace", contents: Mapping[Path, bytes], reading: Any, models: list[str] | None) -> str:
     """A digest of all that decides a run but the database: files, options, settings, and the whole of the code."""
-    from tranchery.kernel_cache import source_digest
+    from tranchery.kernel_cache import whole_source_digest
     from tranchery.store.provenance import digest
 
     files = [(path.name, hashlib.sha256(content).hexdigest()) for path, content in contents.items()]
     options = [reading.model_dump(), models, workspace.settings.model_dump(), workspace.report_file]
-    return digest(files, options, source_digest(packages=(".",)))
+    return digest(files, options, whole_source_digest())

@@ -13,7 +13,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from multiprocessing.connection import Connection
 from typing import TYPE_CHECKING
 
-from tranchery.kernel_cache import source_digest
+from tranchery.kernel_cache import whole_source_digest
 from tranchery.models.registry import MODEL_NAMES, model_class
 from tranchery.process_tuning import collect_seldom, end_with_parent, is_command
 from tranchery.quotes.records import TrancheQuote
@@ -23,10 +23,6 @@ if TYPE_CHECKING:
     from tranchery.quotes.files import QuoteFile
 
 _FEWEST_DATES = 3
-
-
-def _whole_code() -> str:
-    return source_digest(packages=(".",))
 
 
 class SecondCore:
@@ -48,7 +44,7 @@ class SecondCore:
             return None
         try:
             # Another copy of Tranchery may come first on its path, and its numbers would not be ours.
-            self._is_ready = self._is_ready or (self._line.poll() and self._line.recv() == _whole_code())
+            self._is_ready = self._is_ready or (self._line.poll() and self._line.recv() == whole_source_digest())
             if not self._is_ready:
                 return None
             self._line.send((function, *arguments))
@@ -88,7 +84,7 @@ def _serve(line: Connection) -> None:
     collect_seldom()
     for name in MODEL_NAMES:
         model_class(name)
-    line.send(_whole_code())
+    line.send(whole_source_digest())
     while True:
         line.send(on_a_free_core(*line.recv()))
 
