@@ -23,11 +23,11 @@ def value_if_changed(workspace: Workspace, day: date) -> tuple[list[ValuedPositi
     settings = workspace.settings
     with workspace.database.snapshot() as connection:
         positions, stored = positions_on(connection, day), valuations.current(connection, day)
-        used, valued = stored.dates_used if stored else [], None
-        if not (stored and stored.input_hash == book_hash(connection, settings, day, positions, used)):
-            book = load_book(connection, settings, day, positions)
-            valued = book.valued(settings.scenarios) if day in book.dates else []
-            used = sorted(book.dates_used)
+        if stored and stored.input_hash == book_hash(connection, settings, day, positions, stored.dates_used):
+            return None, stored.dates_used, stored.input_hash
+        book = load_book(connection, settings, day, positions)
+        valued = book.valued(settings.scenarios) if day in book.dates else []
+        used = sorted(book.dates_used)
         return valued, used, book_hash(connection, settings, day, positions, used)
 
 
