@@ -99,8 +99,10 @@ class States:
         #: For each factor, exp(-a_j M_j) at each node, as [times, nodes, names].
         self.spared: list[FloatArray] = []
         for j, own in enumerate(self._exponents):
-            same = like is not None and all(map(np.array_equal, own, like._exponents[j]))
-            self.spared.append(like.spared[j] if like and same else decays(*own))
+            if like and all(map(np.array_equal, own, like._exponents[j])):
+                self.spared.append(like.spared[j])
+            else:
+                self.spared.append(decays(*own))
         escapes = np.zeros(rates.shape[:2])
         for runs in self._runs:
             a, b, c = (weights[j][:, None, run] @ self.spared[j][:, run] for j, run in enumerate(runs))
