@@ -14,18 +14,19 @@ from tranchery.quotes.frames import DatedQuotes, QuoteFrame
 from tranchery.quotes.records import CdsQuote, IndexMember, IndexQuote, InterestRateQuote, TrancheQuote
 from tranchery.quotes.table import Table
 from tranchery.settings import Settings
+from tranchery.validation.expectations import failures_of_each
 from tranchery.validation.quotes import check_quotes
 from tranchery.validation.rows import screen_rows
 
 RECORD_TYPES = {record.kind: record for record in (CdsQuote, InterestRateQuote, IndexQuote, TrancheQuote, IndexMember)}
 
 
-def read_quotes(paths, settings):
+def read_quotes(paths, settings, validate=failures_of_each):
     """The quotes and members that pass the row checks, and what those found."""
     parts, findings, first_id = {record.kind.name: [] for record in RECORD_TYPES.values()}, [], 0
     for file_id, path in enumerate(paths):
         (table,) = read_file(path).tables
-        kept, found = screen_rows(table, settings.checks)
+        kept, found = screen_rows(table, settings.checks, validate)
         frame = QuoteFrame.from_table(RECORD_TYPES[kept.kind], kept, file_id=file_id, first_id=first_id)
         parts[kept.kind.name].append(frame.columns)
         first_id, findings = first_id + len(frame), findings + found
