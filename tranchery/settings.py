@@ -229,6 +229,9 @@ class Settings(Section):
     def index(self, name: str) -> IndexSettings:
         return self.indices.get(name) or IndexSettings()
 
+    def book(self, name: str) -> BookSettings:
+        return self.books.get(name) or BookSettings()
+
     def model(self, name: str) -> "Model":
         return model_class(name).model_validate(self.models.get(name, {}))
 

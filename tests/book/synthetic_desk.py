@@ -15,7 +15,7 @@ from tranchery.assembly.books import BookOnDate
 from tranchery.assembly.holdings import ContractTerms
 from tranchery.assembly.indices import IndexDay
 from tranchery.assembly.quote_book import QuoteBook
-from tranchery.book.state import BookFit
+from tranchery.book.market.state import BookFit
 from tranchery.feeds.reader import read_file
 from tranchery.models.correlation import BaseCorrelation
 from tranchery.models.fit import Parameter
@@ -126,7 +126,14 @@ class Desk:
             for detach, correlation in self.markets[day].skews[end].items()
         )
         fits = {"base_correlation": BookFit(BaseCorrelation(), built.market, parameters, is_ok=True)}
-        stored = StoredIndex(market=built.market, currency=built.currency, terms=built.terms, fits=fits)
+        stored = StoredIndex(
+            market_id=100 + DAYS.index(day),
+            market=built.market,
+            currency=built.currency,
+            terms=built.terms,
+            fits=fits,
+            calibration_ids={"base_correlation": 200 + DAYS.index(day)},
+        )
         return BookMarket(day=day, quotes=quotes, terms=self.terms, stored={INDEX: stored})
 
     def results(self, day, **scenarios):

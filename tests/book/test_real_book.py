@@ -9,6 +9,11 @@ from tests.book.quantlib_cds import quantlib_clean_value
 from tests.markets import IG45_DAYS, real_spreads
 from tests.outside_data import data_path
 from tranchery import Client
+from tranchery.book.engine import Valuer
+from tranchery.book.market.factors import Entity, Factor, Kind
+from tranchery.book.market.shifts import Move, Shift
+from tranchery.store.quotes import load_positions
+from tranchery.tasks.book_inputs import load_book
 
 IG45, DAY = "CDX.NA.IG.45", IG45_DAYS[2]
 NAME, MODELS = "AES Corp/The", ("base_correlation", "implied_factor", "lhp")
@@ -131,13 +136,6 @@ def test_cs01_rows_add_up_to_the_parallel_move(desk, risks):
 
 
 def test_a_names_cs01_agrees_with_moving_that_name_alone(desk, risks):
-    from dataclasses import replace
-
-    from tranchery.book import moves
-    from tranchery.book.valuer import Valuer
-    from tranchery.store.quotes import load_positions
-    from tranchery.tasks.book_inputs import load_book
-
     labels = ["index 5Y", "equity base_correlation", "mezzanine base_correlation", "mezzanine implied_factor"]
     with desk.workspace.database.snapshot() as connection:
         held = {own.position: own for own in load_positions(connection)}
@@ -148,12 +146,8 @@ def test_a_names_cs01_agrees_with_moving_that_name_alone(desk, risks):
         )
 
     def value(amount):
-        spreads = state.names.spreads.copy()
-        spreads[state.names.names.index(NAME), state.names.tenors.index("5Y")] += amount
-        bumped = replace(state, names=replace(state.names, spreads=spreads))
-        before, after = (Valuer(own).pools(IG45) for own in (state, bumped))
-        shifted = moves.with_levels(bumped, lambda _, own: own.spread + after.intrinsic(own) - before.intrinsic(own))
-        return NOTIONAL * Valuer(shifted).values(contracts)
+        shift = Shift((Move(Factor(Kind.SPREAD, Entity(NAME.casefold()), "5Y"), add=amount),), holds_basis=True)
+        return NOTIONAL * Valuer(state).after(shift).values(contracts)
 
     own = risks[(risks["name"] == NAME) & (risks["tenor"] == "5Y")].set_index("position")["value"]
     assert own[labels].tolist() == pytest.approx(value(0.5e-4) - value(-0.5e-4), rel=1e-2)

@@ -15,16 +15,18 @@ from tranchery.store.programs import client_program
 from tranchery.store.schema import REVISIONS
 
 SETTINGS = '[indices."CDX.NA.IG.5"]\ntenors = ["5Y"]\n'
+# The model has no correlation, so its tranches lack a risk.
+BOOK = '[books.synthetic]\nmodel = "hull_white"\n'
 
 if __name__ == "__main__":
     with scratch_home() as home:
         tranchery = Installation(home, None)
-        tranchery.configure(f"{SETTINGS}[scenarios.wide]\nspread_factor = 2")
+        tranchery.configure(f"{SETTINGS}[scenarios.wide]\nspread_factor = 2\n{BOOK}")
         market = SyntheticMarket(8, start=date(2005, 12, 6), names=30)
         days = [*market.write(home / "synthetic"), market.write_book(home / "synthetic")]
         tranchery("run", SAMPLE, "--as-of", "2005-12-05")
         tranchery("withdraw", "--file", "synthetic_cds.csv", "--line", 2, "--reason", "an example")
-        tranchery("run", *days, "--model", "base_correlation")
+        tranchery("run", *days, "--model", "base_correlation", "--model", "hull_white")
         tranchery("acknowledge", tranchery.sql("SELECT min(alert_id) FROM risk.alerts")[0][0], "--reason", "an example")
         tranchery.sql("UPDATE ledger.acknowledgements SET acknowledged_by = 'sample'; DELETE FROM ledger.settled_runs")
         (home / "book.csv").write_text("name,exposure,pd,pd_sd,sector:US\nSYNTHETIC A,1000,0.02,0.01,1\n")

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
 
-from tranchery.assembly.pools import Blocked, build_pool, find_curves
+from tranchery.assembly.pools import Blocked, build_pool, find_curves, surviving_names
 from tranchery.assembly.quote_book import QuoteBook
 from tranchery.assembly.terms import SeriesTerms
 from tranchery.market.pool import Pool
@@ -27,7 +27,7 @@ def bespoke_pool(
     """On the curves that `index` would choose. No stand-in is used for a trade: a member with none raises `ValueError`."""
     terms = book.settings.index(index)
     recovery = SeriesTerms(index, day, terms).recovery.value
-    found = find_curves(book, day, members, currency, terms)
+    found = find_curves(book, day, surviving_names(members, day), currency, terms)
     if found.unquoted:
         raise ValueError(f"there is no usable curve on {day} for {listed(found.unquoted)}. Ingest their CDS quotes")
     try:

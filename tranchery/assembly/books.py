@@ -6,10 +6,12 @@ from datetime import date
 
 from tranchery.assembly.book_market import BookMarket
 from tranchery.assembly.holdings import ContractTerms, Resolved
-from tranchery.book.day import Result, stress_holdings, value_holdings
-from tranchery.book.holdings import Holding, NameKey, Standing
-from tranchery.book.scenarios import Shock
-from tranchery.book.state import MarketState
+from tranchery.book.day import NOT_STRESSED, Result, stress_holdings, value_holdings
+from tranchery.book.holdings import Holding
+from tranchery.book.market.between import period_between
+from tranchery.book.market.factors import Underlying
+from tranchery.book.market.state import MarketState
+from tranchery.book.stress import Shock, parallel_moves
 from tranchery.phrases import listed
 from tranchery.quotes.records import Position
 from tranchery.quotes.valued import ValuedPosition
@@ -33,7 +35,7 @@ class BookOnDate:
     def __post_init__(self) -> None:
         self._earlier = [day for day in self.dates if day < self.day][: -_DATES_LOOKED_BACK - 1 : -1]
         self._states: dict[date, MarketState] = {}
-        self._underlyings: Collection[NameKey | str] = ()
+        self._underlyings: Collection[Underlying] = ()
         self._known_names: set[str] = set()
 
     def valued(self, scenarios: Mapping[str, Scenario]) -> list[ValuedPosition]:
@@ -59,20 +61,19 @@ class BookOnDate:
         return [name for name in names if name.casefold() not in self._known_names]
 
     def _due(self, before: date) -> dict[Position, Resolved]:
-        """Those that have counted at some time after `before`'s close, or at it."""
+        """Positions that were open at any time since the close of `before`, and those that never could have been."""
         due = {}
         for position in self.terms.positions:
             if position.trade_date <= self.day and (position.end_date or date.max) > before:
-                own = self.terms.resolve(position, self.day)
-                if own.holding.contract.maturity > before or own.holding.contract.maturity <= position.trade_date:
-                    due[position] = own
-        self._underlyings = dict.fromkeys(own.holding.contract.underlying for own in due.values())
+                resolved = self.terms.resolve(position, self.day)
+                if not position.trade_date < resolved.holding.contract.maturity <= before:
+                    due[position] = resolved
+        contracts = (resolved.holding.contract for resolved in due.values())
+        self._underlyings = dict.fromkeys(key for contract in contracts for key in contract.underlyings)
         return due
 
     def _usable(self, due: Mapping[Position, Resolved]) -> list[Holding]:
-        return [
-            own.holding for own in due.values() if all(note.standing is not Standing.UNVALUED for note in own.notes)
-        ]
+        return [resolved.holding for resolved in due.values() if not resolved.faults]
 
     def _state(self, day: date) -> MarketState:
         if day not in self._states:
@@ -80,10 +81,10 @@ class BookOnDate:
             self._states[day] = market.state(self._underlyings)
             self.dates_used |= {day} - {self.day}
             if day == self.day:
-                names = [*market.quotes.quotes.cds.columns["name"].unique(), *(own.name for own in self.terms.members)]
-                self._known_names = {
-                    name.casefold() for name in (*names, *(p.name or "" for p in self.terms.positions))
-                }
+                names = [*market.quotes.quotes.cds.columns["name"].unique()]
+                names += [member.name for member in self.terms.members]
+                names += [position.name or "" for position in self.terms.positions]
+                self._known_names = {name.casefold() for name in names}
         return self._states[day]
 
     def _shocks(self, scenarios: Mapping[str, Scenario]) -> dict[str, Shock | str]:
@@ -94,14 +95,17 @@ class BookOnDate:
         if lacking := [day for day in scenario.replay or () if day not in self.dates]:
             return f"no market is stored for {lacking[0]}"
         unknown = self.unknown_names(scenario.defaults)
-        return Shock(
-            replay=(self._state(scenario.replay[0]), self._state(scenario.replay[1])) if scenario.replay else None,
+        moves = parallel_moves(
             spread_factor=scenario.spread_factor,
             spread=scenario.spread_bp / 1e4,
             rate=scenario.rate_bp / 1e4,
             recovery=scenario.recovery_points / 100,
             correlation=scenario.correlation_points / 100,
             defaults=scenario.defaults,
+        )
+        return Shock(
+            period=period_between(*map(self._state, scenario.replay)) if scenario.replay else None,
+            moves=tuple(moves),
             remark=f"no quote, member or position has the name {listed(unknown)}" if unknown else "",
         )
 
@@ -109,20 +113,18 @@ class BookOnDate:
         self, due: Mapping[Position, Resolved], results: Mapping[Holding, Result], scenarios: Collection[str]
     ) -> list[ValuedPosition]:
         valued = []
-        for position, own in due.items():
-            holding = own.holding
+        for position, resolved in due.items():
+            holding = resolved.holding
             if (result := results.get(holding)) is None:
-                causes = [note for note in own.notes if note.standing is Standing.UNVALUED]
-                result = Result(
-                    currency=position.currency, notes=causes, stress=dict.fromkeys(scenarios, (None, "it has no value"))
-                )
+                stress = dict.fromkeys(scenarios, NOT_STRESSED)
+                result = Result(currency=position.currency, notes=resolved.faults, stress=stress)
             elif result.clean_value is not None:
-                result.notes += own.notes
+                result.notes += resolved.notes
             row = ValuedPosition(
                 position=position,
                 file=self.files[position.file_id],
                 counts=holding.counts_on(self.day) or result.clean_value is None,
-                model=holding.contract.model,
+                model=holding.contract.model_name,
                 maturity=holding.contract.maturity,
                 result=result,
             )

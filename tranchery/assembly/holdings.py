@@ -1,18 +1,24 @@
 """From a stored position to the contract that it holds: its maturity, its curve or pool, and their defaults."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date
 from functools import cached_property
 from statistics import fmean
+from typing import Any
 
 from tranchery.assembly.terms import SeriesTerms, Term, names_one_series
-from tranchery.book.holdings import Contract, DefaultEvent, Holding, NameKey, Note, Product, Standing
+from tranchery.book.holdings import Holding
+from tranchery.book.market.factors import NameKey
+from tranchery.book.notes import Note, Standing
+from tranchery.book.products.protocol import DefaultEvent, Reference
+from tranchery.book.products.registry import product_class
 from tranchery.market.dates import ONE_DAY, add_tenor, standard_maturity
 from tranchery.phrases import listed
 from tranchery.quotes.history import SeriesHistory
+from tranchery.quotes.kinds import field_names
 from tranchery.quotes.records import IndexMember, Position
-from tranchery.settings import BookSettings, Settings
+from tranchery.settings import Settings
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,6 +27,10 @@ class Resolved:
 
     holding: Holding
     notes: tuple[Note, ...]
+
+    @property
+    def faults(self) -> list[Note]:
+        return [note for note in self.notes if note.standing is Standing.UNVALUED]
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -49,7 +59,7 @@ class ContractTerms:
         return {member.name.casefold(): member for member in latest_first}
 
     @cached_property
-    def _index_defaults(self) -> dict[str, tuple[DefaultEvent, ...]]:
+    def index_defaults(self) -> dict[str, tuple[DefaultEvent, ...]]:
         found = {}
         for index, members in self.members_of.items():
             weights = [1.0 if member.weight is None else member.weight for member in members]
@@ -64,30 +74,19 @@ class ContractTerms:
             )
         return found
 
+    def recovery_of(self, member: IndexMember) -> float:
+        """What a single-name contract recovers on this member's default."""
+        return self.settings.curves.recovery if member.final_recovery is None else member.final_recovery
+
     def spelling(self, name: str) -> str:
         """As a position wrote a name that is given in lower case."""
-        return next((own.name for own in self.positions if own.name and own.name.casefold() == name), name)
+        written = (position.name for position in self.positions if position.name)
+        return next((spelt for spelt in written if spelt.casefold() == name), name)
 
     def resolve(self, position: Position, day: date) -> Resolved:
-        product, maturity = Product(position.product), self._maturity(position)
-        notes = [Note(Standing.OK, maturity.assumption)] if maturity.assumption else []
-        contract = Contract(product, position.index_name or "", maturity.value, position.coupon_bp / 1e4)
-        if product is Product.CDS:
-            terms = (position.currency, position.seniority, position.doc_clause)
-            key = NameKey((position.name or "").casefold(), *(term or "" for term in terms))
-            contract = contract._replace(underlying=key, defaults=self._own_default(key, position, day, notes))
-        else:
-            contract = contract._replace(defaults=self._index_defaults.get(position.index_name or "", ()))
-            members = self.members_of.get(position.index_name or "", ()) if contract.defaults else ()
-            if unsettled := [m.name for m in members if m.default_by(day) and m.final_recovery is None]:
-                notes.append(
-                    Note(Standing.OK, f"{listed(unsettled)} has no final_recovery yet, so the usual one is assumed")
-                )
-        if product is Product.TRANCHE:
-            model = self.settings.books.get(position.book, BookSettings()).model
-            attach, detach = ((strike or 0.0) / 100 for strike in (position.attach_pct, position.detach_pct))
-            contract = contract._replace(attach=attach, detach=detach, model=model)
-        if maturity.value <= position.trade_date:
+        trade = _Trade(self, position, day)
+        contract, notes = product_class(position.product).booked(trade), trade.notes
+        if contract.maturity <= position.trade_date:
             notes.append(Note(Standing.UNVALUED, f"its {position.tenor} contract had matured when it was traded"))
         elif not contract.remaining(position.trade_date - ONE_DAY):
             notes.append(Note(Standing.UNVALUED, "defaults had left nothing of it before it was traded"))
@@ -101,22 +100,55 @@ class ContractTerms:
         )
         return Resolved(holding, tuple(notes))
 
-    def _own_default(self, key: NameKey, position: Position, day: date, notes: list[Note]) -> tuple[DefaultEvent, ...]:
-        if (member := self.defaulted.get(key.name)) is None or member.default_date is None:
-            return ()
-        recovery = self.settings.curves.recovery if member.final_recovery is None else member.final_recovery
-        if member.default_by(day) and member.final_recovery is None:
-            notes.append(Note(Standing.OK, f"it has no final_recovery yet, so {recovery:.0%} is assumed"))
-        elif member.default_by(day) and (position.seniority or "").startswith("SUB"):
-            notes.append(Note(Standing.OK, f"the recovery of {member.index_name}'s senior debt is assumed"))
-        return (DefaultEvent(member.default_date, member.name, 1.0, recovery),)
 
-    def _maturity(self, position: Position) -> Term[date]:
-        """A tenor means the contract that it meant on the trade date."""
-        tenor, traded, index = position.tenor or "", position.trade_date, position.index_name or ""
-        if position.maturity or position.product == Product.CDS:
-            return Term(position.maturity or standard_maturity(traded, tenor))
-        settings, history = self.settings.index(index), self.histories.get(index, SeriesHistory())
+@dataclass(eq=False)
+class _Trade:
+    """A position as its product reads it on one date. A tenor means the contract that it meant on the trade date."""
+
+    terms: ContractTerms
+    position: Position
+    day: date
+    notes: list[Note] = field(default_factory=list)
+
+    @property
+    def model(self) -> str:
+        return self.terms.settings.book(self.position.book).model
+
+    def stated(self, column: str) -> Any:
+        return getattr(self.position, *field_names([column]))
+
+    def on_name(self) -> Reference[NameKey]:
+        position = self.position
+        terms = (position.currency, position.seniority, position.doc_clause)
+        key = NameKey((position.name or "").casefold(), *(term or "" for term in terms))
+        maturity = position.maturity or standard_maturity(position.trade_date, position.tenor or "")
+        if (member := self.terms.defaulted.get(key.name)) is None or member.default_date is None:
+            return Reference(key, maturity, ())
+        recovery = self.terms.recovery_of(member)
+        if member.default_by(self.day) and member.final_recovery is None:
+            self._assume(f"it has no final_recovery yet, so {recovery:.0%} is assumed")
+        elif member.default_by(self.day) and key.seniority.startswith("SUB"):
+            self._assume(f"the recovery of {member.index_name}'s senior debt is assumed")
+        return Reference(key, maturity, (DefaultEvent(member.default_date, member.name, 1.0, recovery),))
+
+    def on_index(self) -> Reference[str]:
+        index = self.position.index_name or ""
+        maturity, defaults = self._series_maturity(index), self.terms.index_defaults.get(index, ())
+        if maturity.assumption:
+            self._assume(maturity.assumption)
+        members = self.terms.members_of[index] if defaults else ()
+        if unsettled := [m.name for m in members if m.default_by(self.day) and m.final_recovery is None]:
+            self._assume(f"{listed(unsettled)} has no final_recovery yet, so the usual one is assumed")
+        return Reference(index, maturity.value, defaults)
+
+    def _assume(self, assumption: str) -> None:
+        self.notes.append(Note(Standing.OK, assumption))
+
+    def _series_maturity(self, index: str) -> Term[date]:
+        if self.position.maturity:
+            return Term(self.position.maturity)
+        tenor, traded = self.position.tenor or "", self.position.trade_date
+        settings, history = self.terms.settings.index(index), self.terms.histories.get(index, SeriesHistory())
         stated = history.maturities.get(tenor, ())
         if same_day := next((end for since, end in stated if since == traded), None):
             return Term(same_day)

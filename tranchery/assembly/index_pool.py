@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
-from tranchery.assembly.pools import MemberCurves, build_pool, equal_pool, find_curves
+from tranchery.assembly.pools import MemberCurves, build_pool, equal_pool, find_curves, surviving_names
 from tranchery.assembly.quote_book import QuoteBook
 from tranchery.assembly.terms import SeriesTerms
 from tranchery.market.pool import Pool
@@ -23,7 +23,7 @@ class IndexPool:
     def curves(self) -> MemberCurves:
         terms = self.terms
         currency = terms.index_quotes[0].currency if terms.index_quotes else None
-        return find_curves(self.book, terms.day, self.members, currency, terms.settings)
+        return find_curves(self.book, terms.day, surviving_names(self.members, terms.day), currency, terms.settings)
 
     @cached_property
     def is_equal(self) -> bool:

@@ -1,7 +1,7 @@
 """A pool from a list of members and the CDS quotes at hand."""
 
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date
 from statistics import fmean
@@ -31,12 +31,13 @@ class Blocked(Exception):
 
 @dataclass(eq=False)
 class MemberCurves:
-    """Each surviving member's curve, by its name in the members list."""
+    """By each name as it was asked for. `quote_ids` are all of its that were looked at, whether or not they were chosen."""
 
     curves: dict[str, NameCurve] = field(default_factory=dict)
     carried_from: dict[str, date] = field(default_factory=dict)
     unquoted: list[str] = field(default_factory=list)
     ambiguous: set[str] = field(default_factory=set)
+    quote_ids: dict[str, list[int]] = field(default_factory=dict)
 
     @property
     def coverage(self) -> float:
@@ -57,17 +58,22 @@ class MemberCurves:
         return counts.most_common(1)[0][0] if counts else None
 
 
+def surviving_names(members: Iterable[IndexMember], day: date) -> list[str]:
+    return [member.name for member in members if not member.default_by(day)]
+
+
 def find_curves(
-    book: QuoteBook, day: date, members: Sequence[IndexMember], currency: str | None, terms: IndexSettings
+    book: QuoteBook, day: date, names: Iterable[str], currency: str | None, terms: IndexSettings
 ) -> MemberCurves:
-    """A member with no quotes today is bootstrapped from its latest ones, if they are recent enough."""
+    """In any letter case. A name with no quotes today is bootstrapped from its latest, if they are recent enough."""
     found = MemberCurves()
-    waiting = {member.name.casefold(): member.name for member in members if not member.default_by(day)}
+    waiting = {name.casefold(): name for name in names}
     for source in (day, *book.carry_dates(day)):
         offered: dict[str, list[CdsQuote]] = {}
         for quote in book.quotes.cds.on(source) if waiting else ():
             if (key := quote.name.casefold()) in waiting:
                 offered.setdefault(key, []).append(quote)
+                found.quote_ids.setdefault(waiting[key], []).append(quote.quote_id)
         chosen = {key: _one_curve(quotes, currency, terms) for key, quotes in offered.items()}
         found.ambiguous |= {waiting[key] for key, quotes in chosen.items() if not quotes}
         for curves in book.name_curves(day, [quote for quotes in chosen.values() for quote in quotes]).values():

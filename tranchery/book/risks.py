@@ -1,100 +1,117 @@
-"""Risks in money, per unit of bought protection."""
+"""Every measure of every contract: by its product's adjoint where it offers one, and otherwise by bumping."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
-from functools import cached_property
-from math import isnan
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from math import isnan, nan
 
 import numpy as np
 
-from tranchery.book import moves
-from tranchery.book.cash import accrued, cash_between
-from tranchery.book.holdings import Contract, NameKey, Product
-from tranchery.book.name_risks import NameRisks, Risk
-from tranchery.book.state import MarketState
-from tranchery.book.valuer import Valuer
-from tranchery.market.dates import ONE_DAY
+from tranchery.book.engine import PRICING_ERRORS, Valuer
+from tranchery.book.market.exposures import factors_behind, factors_of_fit, tightest_spread
+from tranchery.book.market.factors import Factor
+from tranchery.book.market.shifts import SPREAD_KINDS, Shift
+from tranchery.book.market.state import MarketState
+from tranchery.book.measures import MEASURES, NEGLIGIBLE, Difference, Measure, Risk
+from tranchery.book.products.protocol import Contract
 from tranchery.numerics.arrays import FloatArray
 
-_BASIS_POINT, _POINT, _GAMMA_MOVE = 1e-4, 0.01, 10e-4
+# A spread has room to fall by a shift if it is this many times as wide.
+_ROOM = 1.1
 
 
 @dataclass(eq=False)
 class Profile:
-    """`lacking` are the measures that the contract has, and that could not be had."""
+    """Per unit bought. `lacking` are the measures that apply to the contract, and that could not be had."""
 
     risks: list[Risk] = field(default_factory=list)
     lacking: list[str] = field(default_factory=list)
 
 
 def risk_profiles(base: Valuer, contracts: Sequence[Contract]) -> dict[Contract, Profile]:
-    """For contracts that `base` has valued, and that have notional left."""
-    by_name, whole = NameRisks(base, contracts).risks(), _WholeRisks(base, contracts).measures()
-    profiles = {}
-    for at, contract in enumerate(contracts):
-        own = [(measure, float(values[at])) for measure, values in whole.items()]
-        own = [pair for pair in own if pair[0] != "correlation01" or contract.product is Product.TRANCHE]
-        risks = [*by_name[contract], *(Risk(measure, None, None, value) for measure, value in own)]
-        lacking = list(dict.fromkeys(risk.measure for risk in risks if isnan(risk.value)))
-        profiles[contract] = Profile(
-            [risk for risk in risks if risk.measure not in lacking] if lacking else risks, lacking
-        )
+    """For contracts that have a value, and notional left. Each measure fails alone, for one batch alone."""
+    profiles, batches = {contract: Profile() for contract in contracts}, base.batches(contracts)
+    for measure in MEASURES:
+        for contract, risks in _measured(measure, base, batches):
+            if any(isnan(risk.value) for risk in risks):
+                profiles[contract].lacking.append(measure.name)
+            else:
+                profiles[contract].risks += risks
     return profiles
 
 
-@dataclass(eq=False)
-class _WholeRisks:
-    """Those that take one full repricing each."""
+def _measured(measure: Measure, base: Valuer, batches: list[list[Contract]]) -> Iterator[tuple[Contract, list[Risk]]]:
+    to_bump = []
+    for batch in (batch for batch in batches if measure.applies_to(batch[0])):
+        try:
+            found = type(batch[0]).adjoint(measure, batch, base)
+        except PRICING_ERRORS:
+            found = {contract: [Risk(measure.name, None, None, nan)] for contract in batch}
+        if found is None:
+            to_bump += batch
+        else:
+            yield from found.items()
+    yield from bumped(measure, base, to_bump).items()
 
-    base: Valuer
-    contracts: Sequence[Contract]
 
-    @cached_property
-    def _values(self) -> FloatArray:
-        return self.base.values(self.contracts)
+def bumped(measure: Measure, base: Valuer, contracts: Sequence[Contract]) -> Mapping[Contract, list[Risk]]:
+    """By full repricing alone, which is also the slow twin of every adjoint."""
+    if not measure.by:
+        figures = zip(contracts, _figures(measure, measure.shift, base, contracts), strict=True)
+        return {contract: [Risk(measure.name, None, None, figure)] for contract, figure in figures}
+    exposed: dict[tuple[Factor, str | None], list[Contract]] = {}
+    for contract in contracts:
+        for bucket in _buckets(measure, base.state, contract).items():
+            exposed.setdefault(bucket, []).append(contract)
+    risks: dict[Contract, list[Risk]] = {contract: [] for contract in contracts}
+    for (factor, label), holders in exposed.items():
+        for contract, figure in zip(holders, _figures(measure, measure.shift.only(factor), base, holders), strict=True):
+            if factor.tenor is None or not abs(figure) < NEGLIGIBLE:
+                risks[contract].append(Risk(measure.name, label, factor.tenor, figure))
+    return risks
 
-    def _change(self, state: MarketState, wanted: FloatArray | None = None) -> FloatArray:
-        change = np.full(len(self.contracts), np.nan)
-        chosen = np.arange(len(change)) if wanted is None else np.nonzero(wanted)[0]
-        change[chosen] = Valuer(state).values([self.contracts[at] for at in chosen.tolist()]) - self._values[chosen]
-        return change
 
-    def measures(self) -> dict[str, FloatArray]:
-        state, is_tranche = self.base.state, np.array([own.product is Product.TRANCHE for own in self.contracts])
-        return {
-            "ir01": self._change(moves.with_rates_moved(state, _BASIS_POINT)),
-            "recovery01": self._change(moves.with_recoveries_moved(state, _POINT)),
-            "correlation01": self._change(replace(state, correlation_shift=_POINT), is_tranche),
-            "gamma": self._gamma(),
-            "theta": self._theta(),
-        }
+def _buckets(measure: Measure, state: MarketState, contract: Contract) -> dict[Factor, str | None]:
+    """The factors that the measure has a row for, each with the name that the row gives."""
+    factors = [labelled for underlying in contract.underlyings for labelled in factors_behind(state, underlying)]
+    if contract.fit and contract.fit in state.fits:
+        factors += factors_of_fit(state, contract.fit)
+    buckets: dict[Factor, str | None] = {}
+    by_name, by_tenor = "name" in measure.by, "tenor" in measure.by
+    for factor, label in factors:
+        if any(move.factor.kind is factor.kind for move in measure.shift.moves):
+            bucket = Factor(factor.kind, factor.name if by_name else None, factor.tenor if by_tenor else None)
+            buckets.setdefault(bucket, label if by_name else None)
+    return buckets
 
-    def _gamma(self) -> FloatArray:
-        """From a move up and one down; from two moves up where a spread has no room to fall."""
-        state = self.base.state
-        tightest = {key: self._tightest(key) for key in {own.underlying for own in self.contracts}}
-        has_room = np.array([tightest[own.underlying] > 1.1 * _GAMMA_MOVE for own in self.contracts])
-        up = self._change(moves.with_spreads_moved(state, _GAMMA_MOVE))
-        both_ways = (up + self._change(moves.with_spreads_moved(state, -_GAMMA_MOVE), has_room)) / 2
-        halfway = self._change(moves.with_spreads_moved(state, _GAMMA_MOVE / 2), np.isnan(both_ways))
-        return np.where(np.isnan(both_ways), 2 * up - 4 * halfway, both_ways)
 
-    def _tightest(self, underlying: NameKey | str) -> float:
-        """Within an index a tight name is made up for by the scaling to the index, so only its levels count."""
-        table = self.base.state.names
-        if isinstance(underlying, NameKey):
-            return float(np.nanmin(table.spreads[table.rows[underlying]]))
-        index = self.base.state.indices[underlying]
-        if index.quoted and index.fitted:
-            return min(level.spread for level in (*index.quoted, *index.fitted))
-        return float(np.nanmin(table.spreads[[table.rows[key] for key in index.keys if key]], initial=np.inf))
+def _figures(measure: Measure, shift: Shift, base: Valuer, contracts: Sequence[Contract]) -> list[float]:
+    figures = _DIFFERENCES[measure.difference](shift, base, contracts) if contracts else np.empty(0)
+    return list(figures.tolist())
 
-    def _theta(self) -> FloatArray:
-        """With the day's coupon, and without a default that is recorded for tomorrow."""
-        state = self.base.state
-        today, tomorrow, income = state.day, state.day + ONE_DAY, []
-        for contract in self.contracts:
-            own, currency = contract.known_by(today), state.currency_of(contract.underlying) or ""
-            paid = cash_between(own, today, tomorrow, currency).coupons
-            income.append(accrued(own, tomorrow, currency) - accrued(own, today, currency) + paid)
-        return self._change(moves.on_date(state, tomorrow)) + income
+
+def _change(shift: Shift, base: Valuer, contracts: Sequence[Contract]) -> FloatArray:
+    return base.changes_to(base.after(shift), contracts)
+
+
+def _slope(shift: Shift, base: Valuer, contracts: Sequence[Contract]) -> FloatArray:
+    return _change(shift.times(0.5), base, contracts) - _change(shift.times(-0.5), base, contracts)
+
+
+def _curvature(shift: Shift, base: Valuer, contracts: Sequence[Contract]) -> FloatArray:
+    """From a move up and one down; from two moves up where a spread has no room to fall, or the fall has no price."""
+
+    def change_where(is_wanted: list[bool], share: float) -> FloatArray:
+        changes, places = np.full(len(contracts), np.nan), [place for place, wanted in enumerate(is_wanted) if wanted]
+        changes[places] = _change(shift.times(share), base, [contracts[place] for place in places])
+        return changes
+
+    fall = max((move.add for move in shift.moves if move.factor.kind in SPREAD_KINDS), default=0.0)
+    underlyings = {key for contract in contracts for key in contract.underlyings}
+    too_tight = {key for key in underlyings if tightest_spread(base.state, key) <= _ROOM * fall}
+    up = _change(shift, base, contracts)
+    both_ways = (up + change_where([too_tight.isdisjoint(contract.underlyings) for contract in contracts], -1)) / 2
+    halfway = change_where(np.isnan(both_ways).tolist(), 0.5)
+    return np.where(np.isnan(both_ways), 2 * up - 4 * halfway, both_ways)
+
+
+_DIFFERENCES = {Difference.CHANGE: _change, Difference.SLOPE: _slope, Difference.CURVATURE: _curvature}

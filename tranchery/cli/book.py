@@ -15,7 +15,6 @@ if TYPE_CHECKING:
 
 _VALUES = ["clean_value", "accrued", "model_low", "model_high"]
 _COLUMNS = ["as_of", "book", "position", "currency", "model", "status", *_VALUES]
-_FIGURES = ["pnl", "cs01", "ir01", "recovery01", "correlation01", "gamma", "theta"]
 _POSITIONS_SHOWN = 20
 
 
@@ -25,6 +24,7 @@ def book(
     form: FormatOption = Format.TABLE,
 ) -> None:
     """Show each book's value, P&L and largest risks. CSV and JSON have one row for each position."""
+    from tranchery.book.measures import summed_measures
     from tranchery.store import book_totals
 
     with session.workspace().database.snapshot() as connection:
@@ -39,13 +39,11 @@ def book(
             print(inert(f"{total.book} on {day}, in {total.currency or 'no known currency'}\n"))
             _print_total(total, figures)
     else:
-        rows = (
-            [*(getattr(row, column) for column in _COLUMNS), *map(own.get, _FIGURES), row.stale, row.message]
-            for total in totals
-            for row in total.positions
-            for own in [figures.get((row.book, row.position), {})]
-        )
-        print_rows([*_COLUMNS, *_FIGURES, "stale", "message"], rows, form)
+        summed, rows = ["pnl", *summed_measures()], []
+        for row in (row for total in totals for row in total.positions):
+            sums = map(figures.get((row.book, row.position), {}).get, summed)
+            rows.append([*(getattr(row, column) for column in _COLUMNS), *sums, row.stale, row.message])
+        print_rows([*_COLUMNS, *summed, "stale", "message"], rows, form)
         for total in totals:
             for caveat in total.caveats:
                 say(f"{total.book}: {caveat}")

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from datetime import date
 
 from tranchery.book.day import Result
-from tranchery.book.holdings import Standing
+from tranchery.book.notes import Standing
 from tranchery.quotes.findings import UNVALUED, Finding, Severity
 from tranchery.quotes.records import Position
 
@@ -29,8 +29,8 @@ class ValuedPosition:
     def finding(self, day: date) -> Finding | None:
         if self.result.standing is not Standing.UNVALUED:
             return None
-        own = self.position
-        subject, cause = f"{own.book} {own.position}", self.result.notes[0].message
+        row = self.position
+        subject, cause = f"{row.book} {row.position}", self.result.notes[0].message
         return Finding(
-            Severity.ERROR, UNVALUED, subject, cause, day, None, own.file_id, own.line, own.quote_id, own.kind.name
+            Severity.ERROR, UNVALUED, subject, cause, day, None, row.file_id, row.line, row.quote_id, row.kind.name
         )

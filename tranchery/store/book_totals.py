@@ -6,14 +6,15 @@ from typing import Any
 
 from sqlalchemy import Connection
 
-from tranchery.book.terms import COMPONENTS, LACKING_RISKS
+from tranchery.book.measures import summed_measures
+from tranchery.book.terms import COMPONENTS
 from tranchery.errors import Refusal
 from tranchery.phrases import counted, listed
 from tranchery.store.statements import run
 from tranchery.store.views import read_view
 
 _LARGEST = 10
-_ADDS_UP = "measure <> 'jump_to_default'"
+_ADDS_UP = "measure = ANY (:summed)"
 _OWN = "WHERE as_of = :day AND book = :book AND currency IS NOT DISTINCT FROM :currency"
 
 
@@ -86,10 +87,11 @@ def book_totals(connection: Connection, day: date, book: str | None = None) -> l
 
 def _total(connection: Connection, day: date, book: str, currency: str | None, positions: list[Any]) -> BookTotal:
     def rows(query: str) -> list[Any]:
-        return list(run(connection, query, day=day, book=book, currency=currency))
+        return list(run(connection, query, day=day, book=book, currency=currency, summed=summed_measures()))
 
     pnl = dict(rows(f"SELECT component, sum(value) FROM risk.pnl {_OWN} GROUP BY 1"))
     explained = {name for (name,) in rows(f"SELECT DISTINCT position FROM risk.pnl {_OWN}")}
+    lacking = {name for (name,) in rows(f"SELECT DISTINCT position FROM risk.lacking_risks {_OWN}")}
     by_name = rows(
         f"""SELECT name, sum(value) FILTER (WHERE measure = 'cs01') AS cs01,
             sum(value) FILTER (WHERE measure = 'jump_to_default') AS jump_to_default
@@ -104,7 +106,7 @@ def _total(connection: Connection, day: date, book: str, currency: str | None, p
         "left out of the P&L, having no earlier value": [
             row for row in positions if row.clean_value is not None and row.position not in explained
         ],
-        "left out of some risks": [row for row in positions if LACKING_RISKS in row.message],
+        "left out of some risks": [row for row in positions if row.position in lacking],
         **{
             f"marked {status}": [row for row in positions if row.status == status]
             for status in ("poor_fit", "stale_curve", "extrapolated")
@@ -115,14 +117,14 @@ def _total(connection: Connection, day: date, book: str, currency: str | None, p
         book=book,
         currency=currency,
         positions=positions,
-        pnl={name: pnl[name] for name in COMPONENTS if name in pnl},
+        pnl={name: pnl[name] for name in (*COMPONENTS, *sorted(pnl)) if name in pnl},
         risks=dict(rows(summed)),
         names=by_name,
         scenarios=rows(stress),
         caveats=[
-            f"{counted(len(own), 'position')} {what}: {listed([row.position for row in own])}"
-            for what, own in sorts.items()
-            if own
+            f"{counted(len(affected), 'position')} {what}: {listed([row.position for row in affected])}"
+            for what, affected in sorts.items()
+            if affected
         ],
     )
 
@@ -134,6 +136,6 @@ def position_figures(connection: Connection, day: date, book: str | None) -> dic
     query = f"""SELECT book, position, 'pnl', sum(value) FROM risk.pnl {scope} GROUP BY 1, 2 UNION ALL
         SELECT book, position, measure, sum(value) FROM risk.sensitivities {scope} AND {_ADDS_UP}
         GROUP BY 1, 2, 3"""
-    for name, position, figure, value in run(connection, query, day=day, book=book):
+    for name, position, figure, value in run(connection, query, day=day, book=book, summed=summed_measures()):
         found.setdefault((name, position), {})[figure] = value
     return found

@@ -1,6 +1,6 @@
 """The book's stored results, and what they rest on."""
 
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from datetime import date
 from itertools import pairwise
 from typing import Any, NamedTuple
@@ -118,35 +118,38 @@ def save(
     supersede(connection, BOOK_DAYS, at, as_of=day)
     origin = {"dates_used": sorted(dates_used), "input_hash": input_hash, "settings": settings}
     key = insert_row(connection, BOOK_DAYS, as_of=day, **origin, code_version=code_version(), recorded_at=at)
-    distinct = dict.fromkeys(own.result.profile for own in valued if own.result.profile)
-    profiles = {profile: number for number, profile in enumerate(distinct)}
-    copy_rows(connection, RISK_PROFILES, _profile_rows(profiles), book_day_id=key)
-    copy_rows(connection, VALUATIONS, (_valuation_row(own, profiles) for own in valued), book_day_id=key)
+    distinct = dict.fromkeys(position.result.profile for position in valued if position.result.profile)
+    profiles, texts = {profile: number for number, profile in enumerate(distinct)}, _TextArrays()
+    copy_rows(connection, RISK_PROFILES, (_profile_row(*item, texts) for item in profiles.items()), book_day_id=key)
+    copy_rows(
+        connection, VALUATIONS, (_valuation_row(position, profiles, texts) for position in valued), book_day_id=key
+    )
 
 
-def _profile_rows(profiles: Mapping[Profile, int]) -> Iterator[dict[str, object]]:
-    quoted = _Quoted()
-    for profile, number in profiles.items():
-        *texts, figures = zip(*profile.risks, strict=True) if profile.risks else ((), (), (), ())
-        measures, names, tenors = (f"{{{','.join(map(quoted.__getitem__, own))}}}" for own in texts)
-        yield {
-            "profile": number,
-            "measures": measures,
-            "names": names,
-            "tenors": tenors,
-            "figures": float_array(figures),
-        }
-
-
-class _Quoted(dict[str | None, str]):
-    """Elements of a text array. The same few hundred recur a hundred thousand times, so each is quoted once."""
+class _TextArrays(dict[str | None, str]):
+    """Writes text arrays for COPY. The same few hundred elements recur a hundred thousand times, so each is quoted once."""
 
     def __missing__(self, text: str | None) -> str:
         self[text] = "NULL" if text is None else '"' + text.replace("\\", "\\\\").replace('"', '\\"') + '"'
         return self[text]
 
+    def of(self, texts: Iterable[str | None]) -> str:
+        return f"{{{','.join(map(self.__getitem__, texts))}}}"
 
-def _valuation_row(valued: ValuedPosition, profiles: Mapping[Profile, int]) -> dict[str, object]:
+
+def _profile_row(profile: Profile, number: int, texts: _TextArrays) -> dict[str, object]:
+    measures, names, tenors, figures = zip(*profile.risks, strict=True) if profile.risks else ((), (), (), ())
+    return {
+        "profile": number,
+        "measures": texts.of(measures),
+        "names": texts.of(names),
+        "tenors": texts.of(tenors),
+        "figures": float_array(figures),
+        "lacking": texts.of(profile.lacking),
+    }
+
+
+def _valuation_row(valued: ValuedPosition, profiles: Mapping[Profile, int], texts: _TextArrays) -> dict[str, object]:
     result, explained = valued.result, valued.result.explained
     low, high = result.model_range or (None, None)
     return {
@@ -164,10 +167,12 @@ def _valuation_row(valued: ValuedPosition, profiles: Mapping[Profile, int]) -> d
         "remaining_notional": result.remaining_notional,
         "profile": profiles[result.profile] if result.profile else None,
         "pnl_since": explained and explained.since,
+        "pnl_components": texts.of(explained.components if explained else ()),
         "pnl": explained and float_array(explained.components.values()),
+        "cash_kinds": texts.of(explained.cash if explained else ()),
         "cash": explained and float_array(explained.cash.values()),
         "pnl_message": explained and "; ".join(explained.assumptions),
-        "scenarios": list(result.stress),
+        "scenarios": texts.of(result.stress),
         "stress": float_array(change for change, _ in result.stress.values()),
-        "stress_messages": [remark for _, remark in result.stress.values()],
+        "stress_messages": texts.of(remark for _, remark in result.stress.values()),
     }

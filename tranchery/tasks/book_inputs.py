@@ -1,8 +1,7 @@
-"""Load what a book is valued from. Imports no Prefect, so that `tranchery stress` can use it too."""
+"""Load what a book is valued from. Imports no Prefect, so that `stress` and `price cds` can use it too."""
 
 from collections.abc import Collection, Sequence
 from datetime import date
-from functools import partial
 
 from sqlalchemy import Connection
 
@@ -10,7 +9,8 @@ from tranchery.assembly.book_market import BookMarket, StoredIndex
 from tranchery.assembly.books import BookOnDate
 from tranchery.assembly.holdings import ContractTerms
 from tranchery.assembly.quote_book import QuoteBook, earliest_carried
-from tranchery.book.state import BookFit
+from tranchery.book.market.state import BookFit
+from tranchery.book.products.registry import product_class
 from tranchery.models.fit import Status
 from tranchery.models.registry import MODEL_NAMES, model_class
 from tranchery.quotes.records import Position
@@ -21,9 +21,26 @@ from tranchery.store.markets import MarketRecord
 
 def load_book(connection: Connection, settings: Settings, day: date, positions: Sequence[Position]) -> BookOnDate:
     """Markets are read as they turn out to be needed, so keep the connection open while it is used."""
-    indices = {own.index_name for own in positions if own.index_name and own.product != "cds"}
+    indices = {
+        held.index_name for held in positions if held.index_name and "index" in product_class(held.product).columns
+    }
+    terms = load_contract_terms(connection, settings, day, indices, positions)
+    # The range across models is for this date alone, so other dates need only the books' own.
+    books_models = {book.model for book in (BookSettings(), *settings.books.values())}
+    return BookOnDate(
+        day=day,
+        dates=valuations.market_dates(connection),
+        terms=terms,
+        files=valuations.file_names(connection, {position.file_id for position in positions}),
+        market_on=lambda on: load_market(connection, terms, on, indices, MODEL_NAMES if on == day else books_models),
+    )
+
+
+def load_contract_terms(
+    connection: Connection, settings: Settings, day: date, indices: Collection[str], positions: Sequence[Position] = ()
+) -> ContractTerms:
     latest = markets.latest_terms(connection, indices, day)
-    terms = ContractTerms(
+    return ContractTerms(
         settings=settings,
         positions=positions,
         members=quotes.load_members(connection),
@@ -31,44 +48,41 @@ def load_book(connection: Connection, settings: Settings, day: date, positions: 
         sizes={index: names for index, (names, _) in latest.items()},
         recoveries={index: recovery for index, (_, recovery) in latest.items()},
     )
-    return BookOnDate(
-        day=day,
-        dates=valuations.market_dates(connection),
-        terms=terms,
-        files=valuations.file_names(connection, {own.file_id for own in positions}),
-        market_on=partial(_load_market, connection, terms, indices, day),
-    )
 
 
-def _load_market(
-    connection: Connection, terms: ContractTerms, indices: Collection[str], today: date, day: date
+def load_market(
+    connection: Connection, terms: ContractTerms, day: date, indices: Collection[str], models: Collection[str] = ()
 ) -> BookMarket:
-    """The range across models is for today alone, so other dates need only the books' own."""
     settings, stale = terms.settings, valuations.stale_markets(connection, day)
-    models = MODEL_NAMES if day == today else {own.model for own in (BookSettings(), *settings.books.values())}
     records = [record for record in markets.current_markets(connection, day, day) if record.index_name in indices]
     return BookMarket(
         day=day,
         quotes=QuoteBook(quotes.load_usable(connection, earliest_carried(day, settings.checks), day), settings),
         terms=terms,
-        stored={own.index_name: _load_index(connection, own, models, own.index_name in stale) for own in records},
+        stored={record.index_name: _load_index(connection, record, models, stale) for record in records},
         blocks=alerts.blocks_on(connection, day),
         rejected=issues.index_quotes_in_error(connection, day),
     )
 
 
-def _load_index(connection: Connection, record: MarketRecord, models: Collection[str], is_stale: bool) -> StoredIndex:
-    market = markets.load_market(connection, record.market_id)
-    fits = {
-        fit.model: BookFit(
-            model_class(fit.model).model_validate(fit.settings),
-            market,
-            calibrations.load_fit(connection, fit).parameters,
-            is_ok=fit.status == Status.OK,
-            message=f"{fit.worst_quote} is off by {fit.worst_relative_error or 0:.0%}",
-        )
-        for fit in calibrations.current_on(connection, record.as_of, record.index_name)
-        if fit.model in models and fit.market_id == record.market_id and fit.rmse_relative is not None
-    }
-    terms = markets.load_terms(connection, record.market_id)
-    return StoredIndex(market=market, currency=record.currency, terms=terms, fits=fits, is_stale=is_stale)
+def _load_index(connection: Connection, record: MarketRecord, models: Collection[str], stale: set[str]) -> StoredIndex:
+    market, fits, calibration_ids = markets.load_market(connection, record.market_id), {}, {}
+    for fit in calibrations.current_on(connection, record.as_of, record.index_name):
+        if fit.model in models and fit.market_id == record.market_id and fit.rmse_relative is not None:
+            calibration_ids[fit.model] = fit.calibration_id
+            fits[fit.model] = BookFit(
+                model_class(fit.model).model_validate(fit.settings),
+                market,
+                calibrations.load_fit(connection, fit).parameters,
+                is_ok=fit.status == Status.OK,
+                message=f"{fit.worst_quote} is off by {fit.worst_relative_error or 0:.0%}",
+            )
+    return StoredIndex(
+        market_id=record.market_id,
+        market=market,
+        currency=record.currency,
+        terms=markets.load_terms(connection, record.market_id),
+        fits=fits,
+        calibration_ids=calibration_ids,
+        is_stale=record.index_name in stale,
+    )

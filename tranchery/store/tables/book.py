@@ -33,7 +33,7 @@ BOOK_DAYS = Table(
     one_current("as_of"),
 )
 
-# A unit of one contract, which all positions in it share.
+# A unit of one contract, which all positions in it share. `lacking` are the measures that could not be had.
 RISK_PROFILES = Table(
     "risk_profiles",
     LEDGER,
@@ -41,10 +41,12 @@ RISK_PROFILES = Table(
     required("profile", Integer),
     *(required(name, ARRAY(Text)) for name in ("measures", "names", "tenors")),
     required("figures", ARRAY(Double)),
+    required("lacking", ARRAY(Text)),
     PrimaryKeyConstraint("book_day_id", "profile"),
 )
 
-# A position that has just ended has a row for its last P&L, and no longer `counts`.
+# A position that has just ended has a row for its last P&L, and no longer `counts`. Each array of figures has one of
+# their names beside it.
 VALUATIONS = Table(
     "valuations",
     LEDGER,
@@ -60,7 +62,9 @@ VALUATIONS = Table(
     *(Column(name, Double) for name in ("accrued", "model_low", "model_high", "remaining_notional")),
     Column("profile", Integer),
     Column("pnl_since", Date),
+    required("pnl_components", ARRAY(Text)),
     Column("pnl", ARRAY(Double)),
+    required("cash_kinds", ARRAY(Text)),
     Column("cash", ARRAY(Double)),
     Column("pnl_message", Text),
     required("scenarios", ARRAY(Text)),

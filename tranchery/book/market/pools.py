@@ -6,7 +6,7 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from tranchery.book.state import BookFit, IndexState, Level, MarketState
+from tranchery.book.market.state import BookFit, IndexState, Level, MarketState
 from tranchery.market.dates import ONE_DAY
 from tranchery.market.index_basis import index_legs, intrinsic_spread
 from tranchery.market.index_contract import IndexContract
@@ -36,13 +36,13 @@ class IndexPools:
         index, table = self.index, self.state.names
         if index.is_equal:
             return index.survivors
-        knots, hazards = self.state.hazards
-        rows = np.array([table.rows[key] if key else -1 for key in index.keys])
-        own, recoveries, quoted = hazards[rows], table.recoveries[rows], rows >= 0
-        if np.isnan(own[quoted]).any():
-            raise ValueError(f"no hazard reprices {table.names[rows[quoted][np.isnan(own[quoted, 0]).argmax()]]}")
-        own[~quoted], recoveries[~quoted] = own[quoted].mean(axis=0), recoveries[quoted].mean()
-        return replace(index.survivors, knots=knots, hazards=own, recoveries=recoveries)
+        knots, every_curve = self.state.hazards
+        rows = np.array([table.rows[key] if key else -1 for key in index.curves])
+        hazards, recoveries, quoted = every_curve[rows], table.recoveries[rows], rows >= 0
+        if np.isnan(hazards[quoted]).any():
+            raise ValueError(f"no hazard reprices {table.names[rows[quoted][np.isnan(hazards[quoted, 0]).argmax()]]}")
+        hazards[~quoted], recoveries[~quoted] = hazards[quoted].mean(axis=0), recoveries[quoted].mean()
+        return replace(index.survivors, knots=knots, hazards=hazards, recoveries=recoveries)
 
     def contract(self, level: Level) -> IndexContract:
         return IndexContract(
@@ -79,11 +79,12 @@ class IndexPools:
 
     def levels_of(self, pool: Pool, levels: tuple[Level, ...]) -> tuple[Level, ...]:
         """Where the same contracts would be quoted on this pool."""
-        legs = {level: index_legs(pool, self.schedule(level.maturity), self.discount) for level in self.live(levels)}
-        return tuple(
-            level._replace(spread=self.contract(level).level(float(own.par_spread), float(own.annuity)))
-            for level, own in legs.items()
-        )
+        implied = []
+        for level in self.live(levels):
+            legs = index_legs(pool, self.schedule(level.maturity), self.discount)
+            spread = self.contract(level).level(float(legs.par_spread), float(legs.annuity))
+            implied.append(level._replace(spread=spread))
+        return tuple(implied)
 
     def market_for(self, fit: BookFit) -> IndexMarket:
         """The fit's own quoted contracts, on this date and pool. They place its skews and nodes in time."""

@@ -1,0 +1,103 @@
+"""Which curve a single-name contract is valued on. The book and `price cds` both look it up here."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from datetime import date
+from difflib import get_close_matches
+from functools import cached_property
+
+from tranchery.assembly.hazards import NameCurve
+from tranchery.assembly.pools import SENIOR, find_curves
+from tranchery.assembly.quote_book import QuoteBook
+from tranchery.book.market.factors import NameKey
+from tranchery.book.notes import Note, Standing
+from tranchery.phrases import listed
+from tranchery.quotes.records import CdsQuote
+from tranchery.settings import IndexSettings
+
+
+@dataclass(frozen=True, eq=False)
+class FoundCurve:
+    """`curve` is None if there is none to use. `quote_ids` are all the name's that were looked at, chosen or not."""
+
+    curve: NameCurve | None
+    quote_ids: list[int]
+    notes: list[Note] = field(default_factory=list)
+
+
+@dataclass(eq=False)
+class NameLookUp:
+    quotes: QuoteBook
+    day: date
+
+    @cached_property
+    def _todays(self) -> dict[str, list[CdsQuote]]:
+        """By name in lower case."""
+        by_name: dict[str, list[CdsQuote]] = {}
+        for quote in self.quotes.quotes.cds.on(self.day):
+            by_name.setdefault(quote.name.casefold(), []).append(quote)
+        return by_name
+
+    def _kinds(self, key: NameKey) -> set[str]:
+        """Of the name's curves that are quoted today."""
+        return set(map(_kind, self._todays.get(key.name, ())))
+
+    def find(self, keys: Sequence[NameKey]) -> Iterator[tuple[NameKey, FoundCurve]]:
+        """Names that ask for the same terms are bootstrapped together."""
+        groups: dict[tuple[str, str, str], list[NameKey]] = {}
+        for key in keys:
+            groups.setdefault((key.currency, key.seniority, key.doc_clause), []).append(key)
+        for (currency, seniority, clause), group in groups.items():
+            choice = IndexSettings(seniority=seniority or None, doc_clause=clause or None)
+            names = [key.name for key in group]
+            found = find_curves(self.quotes, self.day, names, currency or self._only_currency(names), choice)
+            for key in group:
+                curve, read = found.curves.get(key.name), found.quote_ids.get(key.name, [])
+                if curve is None or _differs(key, curve):
+                    yield key, FoundCurve(None, read)
+                else:
+                    yield key, FoundCurve(curve, read, self._notes(key, curve, found.carried_from.get(key.name)))
+
+    def why_not(self, key: NameKey, spelling: str) -> str:
+        """For a key with no curve, whose name the user wrote as `spelling`."""
+        if kinds := self._kinds(key):
+            return (
+                f"none of the curves of {spelling} on {self.day} is known to be the position's, and usable: "
+                f"{listed(sorted(kinds))}"
+            )
+        message = f"the name {spelling!r} has no CDS quotes on {self.day}"
+        if near := get_close_matches(key.name, self._todays, 1, 0.8):
+            message += f". Is it {self._todays[near[0]][-1].name}?"
+        return message
+
+    def _only_currency(self, names: Sequence[str]) -> str | None:
+        """The usual clause goes by currency."""
+        currencies = {quote.currency for name in names for quote in self._todays.get(name, ())}
+        return currencies.pop() if len(currencies) == 1 else None
+
+    def _notes(self, key: NameKey, curve: NameCurve, carried_from: date | None) -> list[Note]:
+        quote, notes = curve.quotes[0], []
+        if carried_from:
+            notes.append(Note(Standing.STALE_CURVE, f"its curve is carried forward from {carried_from}"))
+        was_chosen = len(self._kinds(key)) > 1 and not all(key)
+        if was_chosen or (not key.seniority and quote.seniority not in SENIOR):
+            notes.append(Note(Standing.OK, f"the {_kind(quote)} curve is assumed; give seniority and doc_clause"))
+        if missed := [pillar.tenor for pillar in curve.pillars if pillar.status != "ok"]:
+            notes.append(Note(Standing.POOR_FIT, f"its curve does not reprice the {listed(missed)} quote"))
+        return notes
+
+
+def _kind(quote: CdsQuote) -> str:
+    return " ".join(filter(None, [quote.currency, quote.seniority, quote.doc_clause]))
+
+
+def _differs(key: NameKey, curve: NameCurve) -> bool:
+    """A quote that gives no seniority is taken to be senior, and one with no clause to have the position's."""
+    quote = curve.quotes[0]
+    same_rank = key.seniority == quote.seniority or ((key.seniority or None) in SENIOR and quote.seniority in SENIOR)
+    clause = quote.doc_clause or key.doc_clause
+    return (
+        key.currency not in ("", quote.currency)
+        or key.doc_clause not in ("", clause)
+        or bool(key.seniority and not same_rank)
+    )

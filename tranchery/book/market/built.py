@@ -1,0 +1,56 @@
+"""What products are priced on: a state of the market, and all that is built from it once and then shared."""
+
+from collections.abc import Callable, Hashable
+from typing import Any, TypeVar
+
+from tranchery.book.market.factors import FitKey
+from tranchery.book.market.pools import IndexPools
+from tranchery.book.market.state import MarketState
+from tranchery.market.index_market import IndexMarket
+from tranchery.models.protocol import Pricer
+
+Built = TypeVar("Built")
+
+_CORRELATIONS = ("base_correlation", "correlation")
+
+
+class Market:
+    """What cannot be built raises `ValueError`.
+
+    A model's name-level parameters belong to the curves that it was fitted to. They are used only `as_fitted`, which is
+    for a state that has not been shifted; otherwise the model derives them again.
+    """
+
+    def __init__(self, state: MarketState, as_fitted: bool = False) -> None:
+        self.state, self._as_fitted = state, as_fitted
+        self._built: dict[Hashable, Any] = {}
+
+    def once(self, key: Hashable, build: Callable[[], Built]) -> Built:
+        """What `build` gave when this market was first asked for the key. Products keep their own workings here too."""
+        if key not in self._built:
+            self._built[key] = build()
+        built: Built = self._built[key]
+        return built
+
+    def pools(self, index: str) -> IndexPools:
+        return self.once((IndexPools, index), lambda: IndexPools(self.state, self.state.indices[index]))
+
+    def pricer(self, key: FitKey) -> tuple[Pricer, IndexMarket]:
+        """A fit's model on today's pool, with the market that it prices in."""
+        return self.once((Pricer, key), lambda: self._pricer(key))
+
+    def _pricer(self, key: FitKey) -> tuple[Pricer, IndexMarket]:
+        if (fit := self.state.fits.get(key)) is None:
+            raise ValueError(f"{key.index_name} has no usable {key.model} fit on {self.state.day}")
+        if self._as_fitted:
+            market, parameters = fit.market, list(fit.parameters)
+        else:
+            market = self.pools(key.index_name).market_for(fit)
+            parameters = [parameter for parameter in fit.parameters if parameter.member is None]
+        pricer = fit.model.pricer(market, parameters)
+        if fit.correlation_shift:
+            correlations = [name for name in pricer.risk_parameters if name in _CORRELATIONS]
+            if not correlations:
+                raise ValueError(f"{key.model} has no correlation to move")
+            pricer = pricer.shifted(correlations[0], fit.correlation_shift)
+        return pricer, market

@@ -1,0 +1,131 @@
+"""The market on one date, as the quotes that a shift moves."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from datetime import date
+from functools import cached_property, lru_cache
+from typing import NamedTuple
+
+from tranchery.book.market.factors import CurveKey, FitKey, Kind, MemberKey, Underlying
+from tranchery.book.market.name_curves import NameTable, bootstrap_table
+from tranchery.book.market.sources import Sources
+from tranchery.book.notes import Note
+from tranchery.market.curves import DiscountCurve
+from tranchery.market.index_market import IndexMarket
+from tranchery.market.pool import Pool
+from tranchery.market.rate_curves import Forwards, RateQuote, bootstrap_discount_curve
+from tranchery.market.schedule import Conventions
+from tranchery.models.fit import Parameter
+from tranchery.models.protocol import Model
+from tranchery.numerics.arrays import FloatArray
+
+#: The parameter that has a figure for each tenor and strike.
+SKEW = "base_correlation"
+
+_discount_curve = lru_cache(256)(bootstrap_discount_curve)
+
+
+class Level(NamedTuple):
+    """One tenor of an index. The spread is a quoted one where there is a coupon, and otherwise a par spread."""
+
+    tenor: str
+    maturity: date
+    coupon: float | None
+    spread: float
+
+
+@dataclass(frozen=True, eq=False)
+class BookFit:
+    """`market` is the one that it was fitted to. The model adds `correlation_shift` to whatever correlations it has."""
+
+    model: Model
+    market: IndexMarket
+    parameters: tuple[Parameter, ...]
+    is_ok: bool
+    message: str = ""
+    correlation_shift: float = 0.0
+
+    @cached_property
+    def has_name_parameters(self) -> bool:
+        return any(parameter.member is not None for parameter in self.parameters)
+
+    @cached_property
+    def skew(self) -> dict[tuple[str, float], float]:
+        """Base correlations by tenor and strike. Most models have none."""
+        points = (parameter for parameter in self.parameters if parameter.name == SKEW)
+        return {(point.tenor or "", point.detach or 0.0): point.value for point in points}
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class IndexState:
+    """`survivors` gives the names and weights. Each has the curve of its key in `curves`, or with None the others' mean.
+
+    The index itself is worth its `quoted` levels. Tranches are priced at the levels that they were `fitted` at.
+    """
+
+    name: str
+    currency: str
+    conventions: Conventions
+    recovery: float
+    survivors: Pool
+    curves: tuple[MemberKey | None, ...]
+    quoted: tuple[Level, ...]
+    fitted: tuple[Level, ...]
+
+    @cached_property
+    def is_equal(self) -> bool:
+        """No member is quoted, so the index's own levels are all that can move."""
+        return not any(self.curves)
+
+    @cached_property
+    def members(self) -> list[MemberKey]:
+        return [MemberKey(self.name, member.casefold()) for member in self.survivors.names]
+
+    @cached_property
+    def labels(self) -> list[str]:
+        """What results call each survivor. The numbered names of an equal pool all go by the index's."""
+        return [self.name if member.startswith("#") else member for member in self.survivors.names]
+
+    @property
+    def levels(self) -> dict[Kind, tuple[Level, ...]]:
+        return {Kind.INDEX_LEVEL: self.quoted, Kind.FITTED_LEVEL: self.fitted}
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class MarketState:
+    """`defaulted` has the final recovery of each name that has defaulted, by record or by a shift.
+
+    The last three are as they were read, whatever has been shifted since. `absent` says why an underlying cannot be
+    valued, `notes` what its holder should know, and `sources` which stored rows it, or a fit, was read from.
+    """
+
+    day: date
+    rates: Mapping[str, tuple[RateQuote, ...]]
+    names: NameTable
+    indices: Mapping[str, IndexState]
+    fits: Mapping[FitKey, BookFit] = field(default_factory=dict)
+    defaulted: Mapping[CurveKey, float] = field(default_factory=dict)
+    forwards: Forwards = Forwards.FLAT
+    absent: Mapping[Underlying, str] = field(default_factory=dict)
+    notes: Mapping[Underlying, Sequence[Note]] = field(default_factory=dict)
+    sources: Mapping[Underlying | FitKey, Sources] = field(default_factory=dict)
+
+    @cached_property
+    def discounts(self) -> dict[str, DiscountCurve]:
+        return {name: _discount_curve(self.day, name, quotes, self.forwards) for name, quotes in self.rates.items()}
+
+    @cached_property
+    def hazards(self) -> tuple[FloatArray, FloatArray]:
+        return bootstrap_table(self.names, self.day, tuple(self.discounts.items()))
+
+    @cached_property
+    def currencies(self) -> dict[CurveKey | str, str]:
+        """Of each curve and index that the market has."""
+        currencies: dict[CurveKey | str, str] = dict(zip(self.names.keys, self.names.currencies, strict=True))
+        for name, index in self.indices.items():
+            currencies[name] = index.currency
+        return currencies
+
+    def label(self, underlying: Underlying) -> str:
+        """As its quotes spell it."""
+        return underlying if isinstance(underlying, str) else self.names.names[self.names.rows[underlying]]

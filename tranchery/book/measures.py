@@ -1,0 +1,95 @@
+"""The risks that are stored for each position, one entry each. Readers import these without the numerical code."""
+
+from dataclasses import dataclass
+from enum import Enum, auto
+from typing import ClassVar, Literal, NamedTuple, Protocol
+
+from tranchery.book.market.factors import Factor, Kind
+from tranchery.book.market.shifts import BASIS_POINT, POINT, SPREAD_KINDS, Move, Shift
+
+#: Per unit of notional. Less is the rounding of a tenor that has no bearing on the contract.
+NEGLIGIBLE = 1e-13
+
+
+class Difference(Enum):
+    """How a measure comes from repricing."""
+
+    #: The change for the whole shift, with what it pays and what accrues.
+    CHANGE = auto()
+    #: From half the shift each way.
+    SLOPE = auto()
+    #: The mean of the changes for the shift and for its opposite.
+    CURVATURE = auto()
+
+
+class AddsUp(Enum):
+    """Which of a measure's rows may be summed, within one currency."""
+
+    ALL = auto()
+    #: Only those of one name, since each name's is a different event.
+    WITHIN_NAME = auto()
+
+
+class Exposed(Protocol):
+    factor_kinds: ClassVar[frozenset[Kind]]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Measure:
+    """A figure is money per `unit`. With `by`, there is one for each name or tenor that the shift can be made to alone."""
+
+    name: str
+    unit: str
+    shift: Shift
+    by: tuple[Literal["name", "tenor"], ...] = ()
+    difference: Difference = Difference.CHANGE
+    adds_up: AddsUp = AddsUp.ALL
+
+    def applies_to(self, contract: Exposed) -> bool:
+        """Whether the contract's product depends on a kind of factor that the shift moves."""
+        return any(move.factor.kind in contract.factor_kinds for move in self.shift.moves)
+
+
+class Risk(NamedTuple):
+    """One figure of a measure, per unit of bought protection."""
+
+    measure: str
+    name: str | None
+    tenor: str | None
+    value: float
+
+
+CS01 = Measure(
+    name="cs01",
+    unit="1 bp of spread",
+    shift=Shift.adding(BASIS_POINT, Kind.SPREAD, holds_basis=True),
+    by=("name", "tenor"),
+    difference=Difference.SLOPE,
+)
+JUMP_TO_DEFAULT = Measure(
+    name="jump_to_default",
+    unit="default",
+    shift=Shift((Move(Factor(Kind.DEFAULT)),)),
+    by=("name",),
+    adds_up=AddsUp.WITHIN_NAME,
+)
+
+MEASURES = [
+    CS01,
+    JUMP_TO_DEFAULT,
+    Measure(name="ir01", unit="1 bp of rates", shift=Shift.adding(BASIS_POINT, Kind.RATE)),
+    Measure(name="recovery01", unit="point of recovery", shift=Shift.adding(POINT, Kind.RECOVERY)),
+    Measure(name="correlation01", unit="point of correlation", shift=Shift.adding(POINT, Kind.CORRELATION)),
+    Measure(
+        name="gamma",
+        unit="10 bp of spread",
+        shift=Shift.adding(10 * BASIS_POINT, *SPREAD_KINDS),
+        difference=Difference.CURVATURE,
+    ),
+    Measure(name="theta", unit="calendar day", shift=Shift.adding(1, Kind.TIME)),
+]
+
+
+def summed_measures() -> list[str]:
+    """The names of those that have one total for a position or a book."""
+    return [measure.name for measure in MEASURES if measure.adds_up is AddsUp.ALL]

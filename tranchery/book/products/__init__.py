@@ -1,0 +1,1 @@
+"""One module for each product, behind `protocol.Contract` and listed in `registry`."""

@@ -1,0 +1,89 @@
+"""A single-name CDS, on the name's ISDA curve."""
+
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import ClassVar, Self
+
+import numpy as np
+
+from tranchery.book.market.built import Market
+from tranchery.book.market.factors import NameKey, Underlying
+from tranchery.book.market.state import MarketState
+from tranchery.book.measures import CS01, JUMP_TO_DEFAULT, NEGLIGIBLE, Measure, Risk
+from tranchery.book.notes import Note, Standing
+from tranchery.book.products.look_through import tenor_bump
+from tranchery.book.products.protocol import Repricer, Trade
+from tranchery.book.products.swap import CreditSwap
+from tranchery.market.cds import many_cds_legs
+from tranchery.numerics.arrays import FloatArray
+
+# A standard contract is up to this many days shorter than its tenor's, having been dealt before the last roll.
+_ROLL_DAYS = 185
+
+
+@dataclass(frozen=True, kw_only=True)
+class SingleNameCds(CreditSwap):
+    columns: ClassVar[tuple[str, ...]] = ("name",)
+
+    curve: NameKey
+
+    @classmethod
+    def booked(cls, trade: Trade) -> Self:
+        curve, maturity, defaults = trade.on_name()
+        return cls(curve=curve, maturity=maturity, coupon=trade.stated("coupon_bp") / 1e4, defaults=defaults)
+
+    @property
+    def underlyings(self) -> tuple[Underlying, ...]:
+        return (self.curve,)
+
+    def batch(self, state: MarketState) -> Hashable:
+        return state.currencies[self.curve]
+
+    def is_over(self, state: MarketState) -> bool:
+        """A defaulted name that has a curve stays in its batch, so that the others' values do not change by rounding."""
+        return state.day >= self.maturity or (self.curve in state.defaulted and self.curve not in state.names.rows)
+
+    @classmethod
+    def values(cls, contracts: Sequence[Self], market: Market) -> FloatArray:
+        state, maturities = market.state, sorted({contract.maturity for contract in contracts})
+        rows, row_of = np.unique([state.names.rows[contract.curve] for contract in contracts], return_inverse=True)
+        knots, hazards = state.hazards
+        discount = state.discounts[state.currencies[contracts[0].curve]]
+        at_default, annuities = many_cds_legs(state.day, maturities, knots, hazards[rows], discount)
+        column_of = {maturity: column for column, maturity in enumerate(maturities)}
+        cells = row_of, [column_of[contract.maturity] for contract in contracts]
+        coupons = np.array([contract.coupon for contract in contracts])
+        values = (1 - state.names.recoveries[rows][row_of]) * at_default[cells] - coupons * annuities[cells]
+        return np.where([contract.curve in state.defaulted for contract in contracts], 0.0, values)
+
+    def payout(self, before: MarketState, after: MarketState) -> float:
+        has_defaulted = self.curve in after.defaulted and self.curve not in before.defaulted
+        return 1 - after.defaulted[self.curve] if has_defaulted else 0.0
+
+    def live_notes(self, market: Market, of_market: list[Note]) -> list[Note]:
+        table = market.state.names
+        tenors, maturities = list(table.quoted(self.curve)), dict(zip(table.tenors, table.maturities, strict=True))
+        if self.maturity > maturities[tenors[-1]]:
+            return [*of_market, Note(Standing.EXTRAPOLATED, f"the name is not quoted beyond {tenors[-1]}")]
+        if (maturities[tenors[0]] - self.maturity).days > _ROLL_DAYS:
+            return [*of_market, Note(Standing.EXTRAPOLATED, f"the name is not quoted below {tenors[0]}")]
+        return of_market
+
+    @classmethod
+    def adjoint(cls, measure: Measure, contracts: Sequence[Self], base: Repricer) -> Mapping[Self, list[Risk]] | None:
+        """Names do not affect each other, so all are moved at once. The `cs01` is for a whole basis point up."""
+        state = base.market.state
+        if measure is CS01:
+            shifts = {tenor: tenor_bump(tenor) for tenor in state.names.tenors}
+            changes = {tenor: base.changes_to(base.shifted(shift), contracts) for tenor, shift in shifts.items()}
+            risks: dict[Self, list[Risk]] = {contract: [] for contract in contracts}
+            for tenor, figures in changes.items():
+                for (contract, rows), figure in zip(risks.items(), figures.tolist(), strict=True):
+                    if not abs(figure) < NEGLIGIBLE:
+                        rows.append(Risk(measure.name, state.label(contract.curve), tenor, figure))
+            return risks
+        if measure is JUMP_TO_DEFAULT:
+            recoveries = state.names.recoveries[[state.names.rows[contract.curve] for contract in contracts]]
+            jumps = zip(contracts, (1 - recoveries - base.values(contracts)).tolist(), strict=True)
+            return {contract: [Risk(measure.name, state.label(contract.curve), None, jump)] for contract, jump in jumps}
+        return None

@@ -1,0 +1,148 @@
+"""What every product provides. It must give its terms, the market that it needs, and its value; the rest is optional."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass
+from datetime import date
+from typing import Any, ClassVar, Generic, NamedTuple, Protocol, Self, TypeVar
+
+from tranchery.book.market.built import Market
+from tranchery.book.market.factors import FitKey, Kind, NameKey, Underlying
+from tranchery.book.market.shifts import Shift
+from tranchery.book.market.state import MarketState
+from tranchery.book.measures import Measure, Risk
+from tranchery.book.notes import Note
+from tranchery.numerics.arrays import FloatArray
+
+Key = TypeVar("Key")
+
+
+class DefaultEvent(NamedTuple):
+    """`share` is the name's part of the contract's original pool, which for a single name is all of it."""
+
+    day: date
+    name: str
+    share: float
+    recovery: float
+
+
+class Reference(NamedTuple, Generic[Key]):
+    """What a position is written on. `defaults` are all that are recorded, past or future."""
+
+    key: Key
+    maturity: date
+    defaults: tuple[DefaultEvent, ...]
+
+
+class Trade(Protocol):
+    """A position's row, with the look-ups that make a contract of it. Whatever a look-up assumes is told to the holder."""
+
+    @property
+    def model(self) -> str:
+        """The model of its book."""
+
+    def stated(self, column: str) -> Any:
+        """A cell of the row, in the file's unit, or None."""
+
+    def on_name(self) -> Reference[NameKey]: ...
+
+    def on_index(self) -> Reference[str]: ...
+
+
+class Repricer(Protocol):
+    """The engine, as an adjoint sees it."""
+
+    market: Market
+
+    def values(self, contracts: Sequence["Contract"]) -> FloatArray: ...
+
+    def shifted(self, shift: Shift) -> Self: ...
+
+    def changes_to(self, after: Self, contracts: Sequence["Contract"]) -> FloatArray: ...
+
+
+@dataclass(frozen=True, kw_only=True)
+class Contract(ABC):
+    """One bought unit of original notional. A product is a subclass, and its fields are its terms."""
+
+    #: The optional columns of the positions file that this product cannot do without.
+    columns: ClassVar[tuple[str, ...]] = ()
+    #: What its value depends on, and so which measures it has.
+    factor_kinds: ClassVar[frozenset[Kind]] = frozenset(Kind)
+
+    maturity: date
+
+    @classmethod
+    @abstractmethod
+    def booked(cls, trade: Trade) -> Self:
+        """The contract that a position holds."""
+
+    @property
+    @abstractmethod
+    def underlyings(self) -> tuple[Underlying, ...]:
+        """The curves and indices that it needs. The first gives its currency."""
+
+    @classmethod
+    @abstractmethod
+    def values(cls, contracts: Sequence[Self], market: Market) -> FloatArray:
+        """Clean values at cash settlement, for one batch whose underlyings are all there. It may raise `ValueError`."""
+
+    def batch(self, state: MarketState) -> Hashable:
+        """Contracts that agree in this are priced together, and fail together."""
+        return self.underlyings
+
+    def is_over(self, state: MarketState) -> bool:
+        """Whether it is worth nothing, and needs no market to say so."""
+        return state.day >= self.maturity
+
+    def currency(self, state: MarketState) -> str | None:
+        return state.currencies.get(self.underlyings[0])
+
+    def notes(self, market: Market) -> list[Note]:
+        """For a contract that has a value in this market."""
+        return [note for underlying in self.underlyings for note in market.state.notes.get(underlying, ())]
+
+    @classmethod
+    def adjoint(cls, measure: Measure, contracts: Sequence[Self], base: Repricer) -> Mapping[Self, list[Risk]] | None:
+        """A measure for one batch, by a quicker way than bumping. None leaves it to be bumped."""
+        return None
+
+    @property
+    def fit(self) -> FitKey | None:
+        """The calibration that prices it, if any does."""
+        return None
+
+    @property
+    def model_name(self) -> str:
+        """What its results say that it was valued by."""
+        return self.fit.model if self.fit else "isda"
+
+    def under(self, model: str) -> Self:
+        """The same contract, priced by another model's fit."""
+        return self
+
+    def remaining(self, day: date) -> float:
+        """The notional that recorded defaults have left."""
+        return 1.0
+
+    def accrued(self, day: date, currency: str) -> float:
+        """The full value less the clean one."""
+        return 0.0
+
+    def cash(self, first: date, last: date, currency: str) -> dict[str, float]:
+        """Received after the close of `first`, up to that of `last`, under the names that it is stored by."""
+        return {}
+
+    def known_by(self, day: date) -> Self:
+        """The same contract, without the defaults that are recorded for later dates."""
+        return self
+
+    def payout(self, before: MarketState, after: MarketState) -> float:
+        """Received for the defaults that a shift has made."""
+        return 0.0
+
+    def income(self, first: date, last: date, currency: str) -> float:
+        """What accrues and is paid between two closes, if no name defaults."""
+        undisturbed = self.known_by(first)
+        paid = sum(undisturbed.cash(first, last, currency).values())
+        return undisturbed.accrued(last, currency) - undisturbed.accrued(first, currency) + paid

@@ -1,0 +1,81 @@
+"""A tranche of an index, under one model's fit to that index."""
+
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import ClassVar, Self
+
+from tranchery.book.market.built import Market
+from tranchery.book.market.factors import FitKey, Kind
+from tranchery.book.market.state import MarketState
+from tranchery.book.measures import CS01, JUMP_TO_DEFAULT, Measure, Risk
+from tranchery.book.notes import Note, Standing
+from tranchery.book.products.pool_swap import PoolSwap
+from tranchery.book.products.protocol import Repricer, Trade
+from tranchery.book.products.tranche_batch import TrancheBatch
+from tranchery.book.products.tranche_risks import tranche_cs01, tranche_jumps
+from tranchery.numerics.arrays import FloatArray
+
+
+@dataclass(frozen=True, kw_only=True)
+class IndexTranche(PoolSwap):
+    columns: ClassVar[tuple[str, ...]] = ("index", "attach_pct", "detach_pct")
+    factor_kinds: ClassVar[frozenset[Kind]] = frozenset(Kind)
+
+    attach: float
+    detach: float
+    model: str
+
+    @classmethod
+    def booked(cls, trade: Trade) -> Self:
+        index, maturity, defaults = trade.on_index()
+        return cls(
+            index=index,
+            maturity=maturity,
+            coupon=trade.stated("coupon_bp") / 1e4,
+            defaults=defaults,
+            attach=trade.stated("attach_pct") / 100,
+            detach=trade.stated("detach_pct") / 100,
+            model=trade.model,
+        )
+
+    @property
+    def strikes(self) -> tuple[float, float]:
+        return self.attach, self.detach
+
+    @property
+    def fit(self) -> FitKey:
+        return FitKey(self.index, self.model)
+
+    def under(self, model: str) -> Self:
+        return replace(self, model=model)
+
+    def batch(self, state: MarketState) -> Hashable:
+        return self.index, self.maturity, self.model
+
+    @classmethod
+    def _priced(cls, contracts: Sequence[Self], market: Market) -> TrancheBatch:
+        return market.once(tuple(contracts), lambda: TrancheBatch(contracts, contracts[0].fit, market))
+
+    @classmethod
+    def values(cls, contracts: Sequence[Self], market: Market) -> FloatArray:
+        batch = cls._priced(contracts, market)
+        # Each contract's notes come from the same losses.
+        for contract in contracts:
+            market.once(contract, lambda: batch)
+        return batch.values()
+
+    def live_notes(self, market: Market, of_market: list[Note]) -> list[Note]:
+        fit, notes = market.state.fits[self.fit], []
+        if not fit.is_ok:
+            notes.append(Note(Standing.POOR_FIT, f"{self.model} is a poor fit: {fit.message}"))
+        batch = market.once(self, lambda: self._priced([self], market))
+        return [*notes, *super().live_notes(market, of_market), *batch.notes[self]]
+
+    @classmethod
+    def adjoint(cls, measure: Measure, contracts: Sequence[Self], base: Repricer) -> Mapping[Self, list[Risk]] | None:
+        state = base.market.state
+        if measure is CS01 and not state.indices[contracts[0].index].is_equal:
+            return cls.cs01_rows(contracts, state, tranche_cs01(cls._priced(contracts, base.market), base))
+        if measure is JUMP_TO_DEFAULT:
+            return cls.jump_rows(contracts, state, tranche_jumps(cls._priced(contracts, base.market), base))
+        return None

@@ -1,0 +1,108 @@
+"""Tranches of one index and maturity under one model, which share their base losses."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from tranchery.book.market.built import Market
+from tranchery.book.market.factors import FitKey
+from tranchery.book.notes import Note, Standing
+from tranchery.book.products.swap import CreditSwap
+from tranchery.market.tranche import Tranche, TrancheBook
+from tranchery.models.protocol import NameSensitivity
+from tranchery.numerics.arrays import FloatArray
+from tranchery.pricing.cautions import cautions
+from tranchery.pricing.tranches import arbitrages
+
+# A book's matrices grow with the square of its tranches.
+_TRANCHES_AT_ONCE = 24
+
+
+class _Part(NamedTuple):
+    """`places` are its tranches' among the contracts, and `sizes` the notional that each has left."""
+
+    places: list[int]
+    book: TrancheBook
+    coupons: FloatArray
+    sizes: FloatArray
+
+
+class TrancheBatch:
+    """Figures are per unit of original notional, with the contracts along their last axis."""
+
+    def __init__(self, contracts: Sequence[CreditSwap], fit: FitKey, market: Market) -> None:
+        self.contracts, self.index = contracts, fit.index_name
+        self._all_tenors, self.market = market.pricer(fit)
+        self.schedule = market.pools(self.index).schedule(contracts[0].maturity)
+        self.pricer = self._all_tenors.at_maturity(self.schedule.maturity)
+        # Neighbours share strikes, which keeps each part's matrices small.
+        places = sorted(range(len(contracts)), key=lambda place: contracts[place].strikes)
+        self._parts = [
+            self._part(places[at : at + _TRANCHES_AT_ONCE]) for at in range(0, len(places), _TRANCHES_AT_ONCE)
+        ]
+        self._strikes = np.unique(np.concatenate([part.book.strikes for part in self._parts]))
+
+    def _part(self, places: list[int]) -> _Part:
+        contracts = [self.contracts[place] for place in places]
+        return _Part(
+            places,
+            self.market.book([Tranche(*contract.strikes, self.schedule) for contract in contracts]),
+            np.array([contract.coupon for contract in contracts]),
+            np.array([self.market.pool.remaining_notional(*contract.strikes) for contract in contracts]),
+        )
+
+    @cached_property
+    def _base_losses(self) -> FloatArray:
+        return self.pricer.base_losses(self.schedule.times, self._strikes)
+
+    @cached_property
+    def name_effects(self) -> dict[str, NameSensitivity]:
+        """The model's one adjoint pass, which is empty if it has none."""
+        return self.pricer.name_sensitivities(self.schedule.times, self._strikes)
+
+    def _on_strikes_of(self, part: _Part, base_losses: FloatArray) -> FloatArray:
+        return base_losses[..., np.searchsorted(self._strikes, part.book.strikes)]
+
+    def values(self) -> FloatArray:
+        values = np.empty(len(self.contracts))
+        for part in self._parts:
+            legs = part.book.legs(self._on_strikes_of(part, self._base_losses))
+            values[part.places] = part.sizes * legs.upfront(part.coupons)
+        return values
+
+    def changes(self, effect: NameSensitivity, pays_today: bool = False) -> FloatArray:
+        """[names, contracts]. The legs count losses from today on, so today's own are added if it `pays_today`."""
+        pool = self.market.pool
+        recovered = (pool.weights * pool.recoveries)[:, None] * effect.default_probabilities
+        changes = np.empty((pool.size, len(self.contracts)))
+        for part in self._parts:
+            losses = self._on_strikes_of(part, effect.base_losses)
+            upfronts = part.book.leg_changes(losses, recovered).upfront(part.coupons)
+            if pays_today:
+                upfronts += part.book.tranche_losses(losses[:, :1])[:, 0]
+            changes[:, part.places] = part.sizes * upfronts
+        return changes
+
+    @cached_property
+    def notes(self) -> dict[CreditSwap, list[Note]]:
+        """Where each contract is extrapolated, and where its expected loss shows an arbitrage."""
+        found = {}
+        for part in self._parts:
+            losses = part.book.tranche_losses(self._on_strikes_of(part, self._base_losses))
+            for at, place in enumerate(part.places):
+                contract = self.contracts[place]
+                faults = arbitrages(part.book.tranches[at : at + 1], losses[:, at:])
+                found[contract] = [*self._extrapolations(contract), *(Note(Standing.POOR_FIT, text) for text in faults)]
+        return found
+
+    def _extrapolations(self, contract: CreditSwap) -> list[Note]:
+        strikes = np.array(
+            [strike for strike in map(self.market.pool.remaining_strike, contract.strikes) if strike > 0]
+        )
+        # The series' assumed terms are among the market's notes already, and are no extrapolation.
+        market = replace(self.market, assumptions=())
+        doubts = cautions(self._all_tenors, market, strikes, self.schedule.maturity)
+        return [Note(Standing.EXTRAPOLATED, text) for text in doubts]
