@@ -18,6 +18,14 @@ def listed(items: Sequence[object]) -> str:
     )
 
 
+def either(words: Sequence[str]) -> str:
+    return " or ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
+
+
+def with_article(noun: str) -> str:
+    return f"{'an' if noun[0] in 'aeiou' else 'a'} {noun}"
+
+
 def inert(text: str) -> str:
     """With control characters written out, but for tabs and line feeds."""
     return _CONTROL.sub(lambda match: ascii(match[0])[1:-1], text)

@@ -161,7 +161,7 @@ class Mapping(ReadOptions):
     """A vendor's files. With `columns` it is a layout of its own; without, options for a layout that is recognised."""
 
     files: str | None = None
-    kind: Literal["cds", "rates", "index", "tranches", "members", "positions"] | None = None
+    kind: str | None = None
     columns: dict[str, str] = {}
     units: dict[str, Unit] = {}
     constants: dict[str, str | float | date] = {}
@@ -170,6 +170,8 @@ class Mapping(ReadOptions):
     def _columns_of_its_kind(self) -> Self:
         from tranchery.quotes.kinds import KINDS
 
+        if self.kind is not None and self.kind not in KINDS:
+            raise ValueError(f"there is no kind {self.kind!r}; the kinds are {', '.join(KINDS)}")
         named = [*self.columns, *self.units, *self.constants]
         if named and self.kind is None:
             raise ValueError("a mapping with columns, units or constants needs a kind")

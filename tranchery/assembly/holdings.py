@@ -16,8 +16,8 @@ from tranchery.book.products.registry import product_class
 from tranchery.market.dates import ONE_DAY, add_tenor, standard_maturity
 from tranchery.phrases import listed
 from tranchery.quotes.history import SeriesHistory
-from tranchery.quotes.kinds import field_names
 from tranchery.quotes.records import IndexMember, Position
+from tranchery.quotes.schema import field_names
 from tranchery.settings import Settings
 
 

@@ -16,7 +16,6 @@ from tranchery.errors import Refusal
 from tranchery.phrases import counted, inert
 from tranchery.progress import say
 from tranchery.quotes.findings import Finding
-from tranchery.quotes.kinds import FORMS
 
 if TYPE_CHECKING:
     from tranchery.quotes.table import Table
@@ -90,8 +89,8 @@ def _rows(table: "Table", columns: list[str]) -> Iterator[tuple[Any, ...]]:
     def values(name: str) -> Iterator[Any]:
         if name not in table.columns:
             return iter([table.kind.name if name == "kind" else None] * len(table))
-        cells = table.columns[name]
-        typed = [None if not text else Decimal(text) if FORMS[name].is_number else text for text in cells.texts]
+        cells, is_number = table.columns[name], table.kind.columns[name].form.is_number
+        typed = [None if not text else Decimal(text) if is_number else text for text in cells.texts]
         return map(typed.__getitem__, cells.codes.tolist())
 
     return zip(*map(values, columns), strict=True)

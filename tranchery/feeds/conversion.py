@@ -12,7 +12,8 @@ from tranchery.feeds.sheet import Sheet
 from tranchery.feeds.tranche_prices import with_upfronts
 from tranchery.quotes.cells import Cells
 from tranchery.quotes.findings import Severity
-from tranchery.quotes.kinds import FORMS, TRANCHE_COUPONS_BP, TRANCHES, Form
+from tranchery.quotes.kinds import TRANCHE_COUPONS_BP, TRANCHES
+from tranchery.quotes.schema import Form
 from tranchery.quotes.table import Table
 from tranchery.settings import ReadOptions
 
@@ -45,7 +46,7 @@ class Converter:
 
     def convert(self, name: str, form: Form, cells: Cells, given: str | None) -> Cells:
         """`given` is the unit of bare figures. Unreadable cells become blank, and their rows get a fault."""
-        if form in (Form.TEXT, Form.CODE):
+        if form in (Form.TEXT, Form.CODE, Form.WORD):
             return cells.map(lambda text: _tidy(name, form, text))
         parser: Parser = dates.parse_tenor
         if form is Form.DATE:
@@ -92,12 +93,12 @@ class Converter:
             order = fits[0]
         return lambda text: readings[text].get(order)
 
-    def unit_of(self, name: str, cells: Cells) -> str:
+    def unit_of(self, name: str, form: Form, cells: Cells) -> str:
         """The unit of a column whose heading states none: from --unit, or from sizes that only one unit explains."""
         parser = self.number_parser(cells, None, None)
         bare = [float(n) for text in cells.texts if not numbers.stated_unit(text) and (n := parser(text)) is not None]
         if not bare:
-            return FORMS[name].value
+            return form.value
         typical = median(map(abs, bare))
         evident = (
             "bp" if typical >= 25 else "percent" if name == "rate_pct" and min(bare) > 0.5 and max(bare) < 15 else None
@@ -124,7 +125,7 @@ def _tidy(name: str, form: Form, text: str) -> str:
         text = text[1:]
     if name == "instrument":
         return _INSTRUMENTS.get(text.lower(), text.lower())
-    if name in ("product", "side"):
+    if form is Form.WORD:
         return text.lower()
     return text.upper() if form is Form.CODE else text
 
@@ -138,13 +139,14 @@ def to_table(sheet: Sheet, draft: Draft, options: ReadOptions) -> Table:
         flags = " and ".join(f"--{_OPTIONS[name].replace('_', '-')}" for name in needed)
         raise sheet.refusal(f"these {kind.name} rows have no {' or '.join(needed)}. Give {flags}")
     raw |= {name: Cells.constant(str(getattr(options, _OPTIONS[name])), rows) for name in lacking}
-    converter = Converter(sheet, options, draft.lines, [(FORMS[name], cells) for name, cells in raw.items()])
+    forms = {name: column.form for name, column in kind.columns.items()}
+    converter = Converter(sheet, options, draft.lines, [(forms[name], cells) for name, cells in raw.items()])
     columns = {}
     for name, cells in raw.items():
-        given = draft.units.get(name, FORMS[name].unit)
+        given = draft.units.get(name, forms[name].unit)
         if name in draft.units and given is None:
-            given = converter.unit_of(name, cells)
-        columns[name] = converter.convert(name, FORMS[name], cells, given)
+            given = converter.unit_of(name, forms[name], cells)
+        columns[name] = converter.convert(name, forms[name], cells, given)
     if kind is TRANCHES:
         columns = with_upfronts(columns, converter.faults)
         failed = (

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tranchery.quotes.cells import Cells
-from tranchery.quotes.kinds import Kind
+from tranchery.quotes.schema import Kind
 
 
 @dataclass(frozen=True, eq=False)

@@ -14,7 +14,7 @@ from tranchery.feeds.sheet import HEADER_ROWS, Sheet
 from tranchery.models.loan_book import InvalidRowError, LoanBook, RatingForecast, forecast_default_rates
 from tranchery.phrases import listed
 from tranchery.quotes.cells import Cells
-from tranchery.quotes.kinds import Form
+from tranchery.quotes.schema import Form
 from tranchery.settings import ReadOptions
 
 _BOOK = {"name": Form.TEXT, "exposure": Form.NUMBER, "rating": Form.TEXT} | dict.fromkeys(

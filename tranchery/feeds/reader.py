@@ -22,7 +22,7 @@ from tranchery.phrases import listed
 from tranchery.quotes.cells import Cells
 from tranchery.quotes.files import Document, QuoteFile
 from tranchery.quotes.findings import Finding, Severity
-from tranchery.quotes.kinds import FORMS, MEMBERS
+from tranchery.quotes.kinds import MEMBERS
 from tranchery.quotes.table import Table
 from tranchery.settings import Mapping, ReadOptions
 
@@ -161,12 +161,14 @@ def _without_blanks(sheet: Sheet, draft: Draft, table: Table) -> Table:
 
 def _check_unused_columns(sheet: Sheet, drafts: list[Draft]) -> None:
     """A misspelt optional column would silently become a default, so it is refused."""
-    absent = [name for draft in drafts for name in draft.kind.columns if name not in draft.columns]
+    absent = {
+        name: column for draft in drafts for name, column in draft.kind.columns.items() if name not in draft.columns
+    }
     for heading in sheet.unused_headings():
         key = heading_key(heading)
         stems = [name for name in absent if key == name.rsplit("_", 1)[0] and name.endswith(("_bp", "_pct"))]
         if meant := (stems if not drafts[0].wide else []) or get_close_matches(key, absent, 1, 0.85):
-            unit = FORMS[meant[0]].unit
+            unit = absent[meant[0]].form.unit
             remedy = (
                 f"If it is in {unit}, rename it; if not, give its unit in a mapping, or" if unit else "Rename it, or"
             )

@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from tranchery.quotes.kinds import FORMS, Form, field_names
 from tranchery.quotes.records import CdsQuote, IndexQuote, InterestRateQuote, Record, TrancheQuote
+from tranchery.quotes.schema import Form, field_names
 from tranchery.quotes.table import Table
 
 Row = TypeVar("Row", bound=Record, covariant=True)
@@ -32,8 +32,8 @@ class QuoteFrame(Generic[Row]):
             "file_id": file_id,
             "line": table.lines,
         }
-        for field, name in zip(record_type.kind.fields, record_type.kind.columns, strict=True):
-            cells, form = table.columns[name], FORMS[name]
+        for (field, form), name in zip(record_type.kind.fields.items(), record_type.kind.columns, strict=True):
+            cells = table.columns[name]
             columns[field] = (
                 cells.floats() if form.is_number else cells.dates() if form is Form.DATE else cells.strings()
             )
@@ -60,10 +60,12 @@ class QuoteFrame(Generic[Row]):
 
     @cached_property
     def _arrays(self) -> list[tuple[NDArray, bool]]:
-        """In the order of the record's fields, each with whether it is optional."""
-        optional = field_names(self.record_type.kind.optional)
+        """In the order of the record's fields, each with whether it may be blank."""
+        never_blank = field_names(self.record_type.kind.never_blank)
         columns = (self.columns[field.name] for field in fields(self.record_type))
-        return [(c.to_numpy("datetime64[D]" if c.dtype.kind == "M" else None), c.name in optional) for c in columns]
+        return [
+            (c.to_numpy("datetime64[D]" if c.dtype.kind == "M" else None), c.name not in never_blank) for c in columns
+        ]
 
     @cached_property
     def _rows_by_date(self) -> dict[date, NDArray[np.intp]]:

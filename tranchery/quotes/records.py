@@ -1,12 +1,16 @@
-"""One quote, member or position, in the units that its file gave. A missing value is None."""
+"""One quote, member or position, in the units that its file gave. A missing value is None.
+
+Each record declares a kind of input: its fields are the columns, in their order.
+"""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from datetime import date
 from typing import ClassVar
 
+from tranchery.quotes import columns
 from tranchery.quotes.findings import Finding
-from tranchery.quotes.kinds import CDS, INDEX, MEMBERS, POSITIONS, RATES, TRANCHES, Kind
+from tranchery.quotes.schema import Kind, kind_of_input
 
 
 @dataclass(frozen=True, slots=True)
@@ -22,7 +26,7 @@ class Record:
 
 @dataclass(frozen=True, slots=True)
 class DatedQuote(Record, ABC):
-    as_of: date
+    as_of: columns.Day
 
     @property
     @abstractmethod
@@ -44,68 +48,70 @@ class DatedQuote(Record, ABC):
         )
 
 
+@kind_of_input("rates", key=("date", "currency", "instrument", "tenor"), figures=("rate_pct",))
 @dataclass(frozen=True, slots=True)
 class InterestRateQuote(DatedQuote):
     """The conventions that are None are the currency's."""
 
-    kind = RATES
-
-    currency: str
-    instrument: str
-    tenor: str
-    rate_pct: float
-    spot_date: date | None = None
-    day_count: str | None = None
-    frequency: str | None = None
-    calendar: str | None = None
-    bad_day: str | None = None
+    currency: columns.Currency
+    instrument: columns.RateInstrument
+    tenor: columns.Tenor
+    rate_pct: columns.RatePct
+    spot_date: columns.Day | None = None
+    day_count: columns.DayCountCode | None = None
+    frequency: columns.Frequency | None = None
+    calendar: columns.CalendarCode | None = None
+    bad_day: columns.BadDayCode | None = None
 
     @property
     def subject(self) -> str:
         return f"{self.currency} {self.instrument} {self.tenor}"
 
 
+@kind_of_input(
+    "cds", key=("date", "name", "currency", "seniority", "doc_clause", "tenor"), figures=("spread_bp", "upfront_pct")
+)
 @dataclass(frozen=True, slots=True)
 class CdsQuote(DatedQuote):
     """It has a spread, or an upfront with its coupon, or both."""
 
-    kind = CDS
-
-    name: str
-    currency: str
-    tenor: str
-    spread_bp: float | None
-    recovery: float | None
-    upfront_pct: float | None
-    coupon_bp: float | None
-    seniority: str | None
-    doc_clause: str | None
+    name: columns.Name
+    currency: columns.Currency
+    tenor: columns.Tenor
+    spread_bp: columns.SpreadBp | None
+    recovery: columns.Recovery | None = None
+    upfront_pct: columns.UpfrontPct | None = None
+    coupon_bp: columns.CouponBp | None = None
+    seniority: columns.Code | None = None
+    doc_clause: columns.Code | None = None
 
     @property
     def subject(self) -> str:
         return " ".join(filter(None, [self.name, self.currency, self.seniority, self.doc_clause, self.tenor]))
 
 
+@kind_of_input("index", key=("date", "index", "tenor"), figures=("spread_bp", "price_pct"))
 @dataclass(frozen=True, slots=True)
 class IndexQuote(DatedQuote):
     """It has a spread, or a price, or both."""
 
-    kind = INDEX
-
-    index_name: str
-    currency: str
-    tenor: str
-    spread_bp: float | None
-    maturity: date | None
-    price_pct: float | None
-    coupon_bp: float | None
-    recovery: float | None = None
+    index_name: columns.Name
+    currency: columns.Currency
+    tenor: columns.Tenor
+    spread_bp: columns.SpreadBp | None
+    maturity: columns.Day | None = None
+    price_pct: columns.PricePct | None = None
+    coupon_bp: columns.CouponBp | None = None
+    recovery: columns.Recovery | None = None
 
     @property
     def subject(self) -> str:
         return f"{self.index_name} {self.tenor}"
 
 
+@kind_of_input(
+    "tranches", key=("date", "index", "tenor", "attach_pct", "detach_pct"), figures=("upfront_pct", "running_bp")
+)
 @dataclass(frozen=True, slots=True)
 class TrancheQuote(DatedQuote):
     """With no upfront, `running_bp` is the par spread. `bid` and `ask` are in the unit of whichever is quoted.
@@ -113,20 +119,18 @@ class TrancheQuote(DatedQuote):
     The reader has already turned a price, with its bid and ask, into upfronts.
     """
 
-    kind = TRANCHES
-
-    index_name: str
-    tenor: str
-    attach_pct: float
-    detach_pct: float
-    upfront_pct: float | None
-    running_bp: float
-    maturity: date | None
-    bid: float | None
-    ask: float | None
-    price_pct: float | None = None
-    reference_bp: float | None = None
-    reference_price_pct: float | None = None
+    index_name: columns.Name
+    tenor: columns.Tenor
+    attach_pct: columns.StrikePct
+    detach_pct: columns.StrikePct
+    upfront_pct: columns.UpfrontPct | None
+    running_bp: columns.RunningBp
+    maturity: columns.Day | None = None
+    bid: columns.BidOrAsk | None = None
+    ask: columns.BidOrAsk | None = None
+    price_pct: columns.PricePct | None = None
+    reference_bp: columns.SpreadBp | None = None
+    reference_price_pct: columns.PricePct | None = None
 
     @property
     def subject(self) -> str:
@@ -141,16 +145,15 @@ class Default:
     final_recovery: float | None
 
 
+@kind_of_input("members", key=("index", "name"))
 @dataclass(frozen=True, slots=True)
 class IndexMember(Record):
-    kind = MEMBERS
-
-    index_name: str
-    name: str
-    weight: float | None
-    sector: str | None
-    default_date: date | None
-    final_recovery: float | None
+    index_name: columns.Name
+    name: columns.Name
+    weight: columns.Weight | None = None
+    sector: columns.Text | None = None
+    default_date: columns.Day | None = None
+    final_recovery: columns.FinalRecovery | None = None
 
     def default_by(self, day: date) -> Default | None:
         """None while the name survives. Members belong to no date, so a recorded default may still lie ahead."""
@@ -159,27 +162,26 @@ class IndexMember(Record):
         return Default(self.default_date, self.final_recovery)
 
 
+@kind_of_input("positions", key=("book", "position"))
 @dataclass(frozen=True, slots=True)
 class Position(Record):
     """It has a maturity or a tenor, and whichever of a name, an index and strikes its product needs."""
 
-    kind = POSITIONS
-
-    book: str
-    position: str
-    product: str
-    side: str
-    notional: float
-    coupon_bp: float
-    trade_date: date
-    maturity: date | None
-    tenor: str | None
-    index_name: str | None
-    name: str | None
-    currency: str | None
-    attach_pct: float | None
-    detach_pct: float | None
-    end_date: date | None
-    upfront_pct: float | None
-    seniority: str | None
-    doc_clause: str | None
+    book: columns.Name
+    position: columns.Name
+    product: columns.Product
+    side: columns.Side
+    notional: columns.Notional
+    coupon_bp: columns.CouponBp
+    trade_date: columns.Day
+    maturity: columns.Day | None = None
+    tenor: columns.Tenor | None = None
+    index_name: columns.Name | None = None
+    name: columns.Name | None = None
+    currency: columns.Currency | None = None
+    attach_pct: columns.StrikePct | None = None
+    detach_pct: columns.StrikePct | None = None
+    end_date: columns.Day | None = None
+    upfront_pct: columns.UpfrontPct | None = None
+    seniority: columns.Code | None = None
+    doc_clause: columns.Code | None = None

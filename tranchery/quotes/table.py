@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from tranchery.quotes.cells import Cells
 from tranchery.quotes.findings import Finding
-from tranchery.quotes.kinds import Kind
+from tranchery.quotes.schema import Kind
 
 
 @dataclass(frozen=True, eq=False)

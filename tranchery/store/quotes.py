@@ -9,8 +9,8 @@ from sqlalchemy import Connection, func, select
 from sqlalchemy.dialects.postgresql import aggregate_order_by
 
 from tranchery.quotes.frames import DatedQuotes, QuoteFrame, Row
-from tranchery.quotes.kinds import Form, field_names
 from tranchery.quotes.records import CdsQuote, IndexMember, IndexQuote, InterestRateQuote, Position, TrancheQuote
+from tranchery.quotes.schema import Form, field_names
 from tranchery.store import issues
 from tranchery.store.statements import is_current
 from tranchery.store.tables.inputs import QUOTE_TABLES

@@ -19,7 +19,8 @@ from sqlalchemy import (
     tuple_,
 )
 
-from tranchery.quotes.kinds import MEMBERS, POSITIONS, Kind, field_names
+from tranchery.quotes.kinds import MEMBERS, POSITIONS
+from tranchery.quotes.schema import Kind, field_names
 from tranchery.quotes.table import Table
 from tranchery.store import days, staleness
 from tranchery.store.statements import copying, is_current, lock, run

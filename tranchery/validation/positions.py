@@ -1,51 +1,85 @@
 """Row checks on positions: each has the terms that its product needs, and none that would contradict it."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from tranchery.market.dates import split_tenor, tenor_years
-from tranchery.phrases import counted, listed
+from tranchery.phrases import counted, either, listed, with_article
 from tranchery.quotes.findings import Finding, Severity
 from tranchery.quotes.table import Table
 from tranchery.validation.expectations import Rule, between
 
 _LONGEST_YEARS = 50
 
+#: The columns that each product needs.
+Needs = Mapping[str, tuple[str, ...]]
+#: A rule, its message, and the rows that break it.
+Fault = tuple[str, str, NDArray[np.bool_]]
+
 
 def position_rules(table: Table, frame: pd.DataFrame) -> Iterator[Rule]:
-    columns = table.columns
-    has = {name: cells.filled() for name, cells in columns.items()}
-    cds, index, tranche = (columns["product"].where(product.__eq__) for product in ("cds", "index", "tranche"))
-    attach, detach = columns["attach_pct"].floats(), columns["detach_pct"].floats()
-    traded, maturity, end = (columns[name].dates() for name in ("trade_date", "maturity", "end_date"))
-    is_whole = (np.nan_to_num(attach) == 0) & (np.nan_to_num(detach, nan=100) == 100)
-    odd_tenor = columns["tenor"].where(
-        lambda text: (
-            text and (split_tenor(text)[1] or split_tenor(text)[0] % 3 or not 0 < tenor_years(text) <= _LONGEST_YEARS)
-        )
-    )
-    faults = {
-        ("missing_value", "the row has neither a maturity nor a tenor"): ~has["maturity"] & ~has["tenor"],
-        ("missing_value", "a cds needs a name"): cds & ~has["name"],
-        ("missing_value", "an index or a tranche needs an index"): ~cds & ~has["index"],
-        ("missing_value", "a tranche needs attach_pct and detach_pct"): tranche
-        & ~(has["attach_pct"] & has["detach_pct"]),
-        ("invalid_value", "it has strikes, and its product is not tranche"): (cds | index) & ~is_whole,
-        ("tranche_bounds", "strikes must satisfy 0 <= attach_pct < detach_pct <= 100"): tranche
-        & ~((attach >= 0) & (attach < detach) & (detach <= 100)),
-        ("tranche_bounds", "no tranche in the file detaches above 1, so the strikes look like fractions"): tranche
-        & (np.max(detach[tranche], initial=0) <= 1),
-        ("tenor", f"the tenor is not a whole number of quarters, up to {_LONGEST_YEARS}Y"): odd_tenor,
-        ("maturity", "the maturity is not after the trade date"): maturity <= traded,
-        ("maturity", f"the maturity is over {_LONGEST_YEARS} years away"): maturity - traded
-        > np.timedelta64(366 * _LONGEST_YEARS, "D"),
-        ("end_date", "the end date is before the trade date"): end < traded,
-    }
-    for number, ((rule, message), rows) in enumerate(faults.items()):
+    # Here, so that checking a file of quotes imports no numerical code.
+    from tranchery.book.products.registry import PRODUCTS
+
+    products, needs = table.columns["product"], {name: product.columns for name, product in PRODUCTS.items()}
+    frame["unknown_product"] = (~products.where(needs.__contains__)).astype(int)
+
+    def unknown(row: int) -> str:
+        return f"product {products[row][:40]!r} is not {either(list(needs))}"
+
+    yield between("invalid_value", "unknown_product", unknown, max_value=0)
+    faults = [*_missing_terms(table, needs), *_strike_faults(table, needs), *_date_faults(table)]
+    for number, (rule, message, rows) in enumerate(faults):
         frame[f"position_{number}"] = rows.astype(int)
         yield between(rule, f"position_{number}", _saying(message), max_value=0)
+
+
+def _missing_terms(table: Table, needs: Needs) -> Iterator[Fault]:
+    columns = table.columns
+    undated = ~columns["maturity"].filled() & ~columns["tenor"].filled()
+    yield "missing_value", "the row has neither a maturity nor a tenor", undated
+    # Columns that the same products need make one message.
+    needed_by: dict[tuple[str, ...], list[str]] = {}
+    for name in dict.fromkeys(name for names in needs.values() for name in names):
+        needed_by.setdefault(_products_needing(name, needs), []).append(name)
+    for products, names in needed_by.items():
+        wanted = " and ".join(names) if len(names) > 1 else with_article(names[0])
+        is_complete = np.all([columns[name].filled() for name in names], axis=0)
+        message = f"{either(list(map(with_article, products)))} needs {wanted}"
+        yield "missing_value", message, columns["product"].where(products.__contains__) & ~is_complete
+
+
+def _products_needing(column: str, needs: Needs) -> tuple[str, ...]:
+    return tuple(product for product, names in needs.items() if column in names)
+
+
+def _strike_faults(table: Table, needs: Needs) -> Iterator[Fault]:
+    products = _products_needing("attach_pct", needs)
+    attach, detach = table.columns["attach_pct"].floats(), table.columns["detach_pct"].floats()
+    has_strikes = table.columns["product"].where(products.__contains__)
+    is_whole = (np.nan_to_num(attach) == 0) & (np.nan_to_num(detach, nan=100) == 100)
+    in_order = (attach >= 0) & (attach < detach) & (detach <= 100)
+    fractions = "no tranche in the file detaches above 1, so the strikes look like fractions"
+    yield "invalid_value", f"it has strikes, and its product is not {either(products)}", ~has_strikes & ~is_whole
+    yield "tranche_bounds", "strikes must satisfy 0 <= attach_pct < detach_pct <= 100", has_strikes & ~in_order
+    yield "tranche_bounds", fractions, has_strikes & (np.max(detach[has_strikes], initial=0) <= 1)
+
+
+def _date_faults(table: Table) -> Iterator[Fault]:
+    def is_odd(tenor: str) -> bool:
+        months, days = split_tenor(tenor)
+        return bool(days or months % 3 or not 0 < tenor_years(tenor) <= _LONGEST_YEARS)
+
+    traded, maturity, end = (table.columns[name].dates() for name in ("trade_date", "maturity", "end_date"))
+    odd_tenors = table.columns["tenor"].where(lambda tenor: tenor and is_odd(tenor))
+    too_long = maturity - traded > np.timedelta64(366 * _LONGEST_YEARS, "D")
+    yield "tenor", f"the tenor is not a whole number of quarters, up to {_LONGEST_YEARS}Y", odd_tenors
+    yield "maturity", "the maturity is not after the trade date", maturity <= traded
+    yield "maturity", f"the maturity is over {_LONGEST_YEARS} years away", too_long
+    yield "end_date", "the end date is before the trade date", end < traded
 
 
 def _saying(message: str) -> Callable[[int], str]:

@@ -1,6 +1,6 @@
 """Checks that need only the file: types, ranges, tranche bounds and duplicates. A row that fails is quarantined."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -8,8 +8,6 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from tranchery.market.dates import split_tenor, tenor_years
-from tranchery.market.holidays import Holidays
-from tranchery.market.rate_conventions import BadDay, DayCount
 from tranchery.quotes.cells import Cells
 from tranchery.quotes.figures import times_ten_to
 from tranchery.quotes.files import Document
@@ -20,26 +18,7 @@ from tranchery.settings import Checks
 from tranchery.validation.expectations import UNIQUE, Rule, Suite, Validator, between, failures_of_each
 from tranchery.validation.positions import position_rules
 
-# Lowest, highest, and which of them is itself out of range.
-_RANGES: dict[str, tuple[float, float, str]] = {
-    "spread_bp": (0, 1e6, "strict_min"),
-    "running_bp": (0, 1e6, ""),
-    "coupon_bp": (0, 1e4, ""),
-    "upfront_pct": (-100, 100, ""),
-    # A price of 2 or less is a fraction that has lost its unit.
-    "price_pct": (2, 200, "strict_min"),
-    "reference_price_pct": (2, 200, "strict_min"),
-    "reference_bp": (0, 1e6, "strict_min"),
-    "rate_pct": (-10, 100, ""),
-    "recovery": (0, 1, "strict_max"),
-    "final_recovery": (0, 1, ""),
-    "weight": (0, 1e15, "strict_min"),
-    "notional": (0, 1e15, "strict_min"),
-}
 _STANDARD_COUPONS = (25, 100, 300, 500, 750, 1000)
-_LONGEST_NAME = 200
-_CODES = {"day_count": tuple(DayCount), "calendar": tuple(Holidays), "bad_day": tuple(BadDay)}
-_FREQUENCIES = ("1M", "3M", "6M", "1Y")
 
 
 def screen_documents(
@@ -112,9 +91,7 @@ def _type_rules(table: Table, frame: pd.DataFrame) -> Iterator[Rule]:
     columns, kind = table.columns, table.kind
     frame["fault"] = np.where(table.faults.filled(), 1.0, np.nan)
     yield Rule("unreadable", "ExpectColumnValuesToBeNull", {"column": "fault"}, table.faults.__getitem__)
-    absent = {
-        name: ~columns[name].filled() for name in kind.required if name not in kind.figures or name == "running_bp"
-    }
+    absent = {name: ~columns[name].filled() for name in kind.never_blank}
     if kind is CDS:
         absent["coupon_bp"] = ~columns["spread_bp"].filled() & ~columns["coupon_bp"].filled()
     frame["complete"] = np.where(np.any(list(absent.values()), axis=0), np.nan, 1.0)
@@ -124,38 +101,25 @@ def _type_rules(table: Table, frame: pd.DataFrame) -> Iterator[Rule]:
         {"column": "complete"},
         lambda row: f"the row has no {' or '.join(name for name, rows in absent.items() if rows[row])}",
     )
-    allowed = {
-        "currency": (
-            "a three-letter code",
-            lambda text: not text or (len(text) == 3 and text.isascii() and text.isalpha()),
-        ),
-        "product": ("cds, index or tranche", {"cds", "index", "tranche"}.__contains__),
-        "side": ("buy or sell, of protection", {"buy", "sell"}.__contains__),
-        "instrument": ("deposit, swap, ois or zero", {"deposit", "swap", "ois", "zero"}.__contains__),
-        **{
-            name: (" or ".join(codes), {"", *codes}.__contains__)
-            for name, codes in (*_CODES.items(), ("frequency", _FREQUENCIES))
-        },
-        **dict.fromkeys(
-            ["name", "index", "seniority", "doc_clause", "book", "position"],
-            (f"within {_LONGEST_NAME} characters", lambda t: len(t) <= _LONGEST_NAME),
-        ),
+    wrong = {
+        name: ~columns[name].where(column.admits) for name, column in kind.columns.items() if column.restricts_text
     }
-    wrong = {name: ~columns[name].where(test) for name, (_, test) in allowed.items() if name in columns}
     frame["unknown_codes"] = np.sum(list(wrong.values()), axis=0)
 
     def explain(row: int) -> str:
+        faulty = (name for name in wrong if wrong[name][row])
         return "; ".join(
-            f"{name} {columns[name][row][:40]!r} is not {allowed[name][0]}" for name in wrong if wrong[name][row]
+            f"{name} {columns[name][row][:40]!r} is not {kind.columns[name].description}" for name in faulty
         )
 
     yield between("invalid_value", "unknown_codes", explain, max_value=0)
 
 
 def _range_rules(table: Table, frame: pd.DataFrame) -> Iterator[Rule]:
-    for name, (lowest, highest, strict) in _RANGES.items():
-        if name in table.columns and any((cells := table.columns[name]).texts):
+    for name, column in table.kind.columns.items():
+        if column.limits and any((cells := table.columns[name]).texts):
             frame[name] = cells.floats()
+            lowest, highest, strict_min, strict_max = column.limits
             # An equity tranche can be worth next to nothing, which the other prices in its file then show.
             if table.kind is TRANCHES and name == "price_pct" and frame[name].max() > lowest:
                 lowest = 0
@@ -163,9 +127,8 @@ def _range_rules(table: Table, frame: pd.DataFrame) -> Iterator[Rule]:
             def explain(row: int, name: str = name, lowest: float = lowest, highest: float = highest) -> str:
                 return f"{name} {table.columns[name][row]} is not between {lowest:g} and {highest:,.0f}"
 
-            yield between(
-                "range", name, explain, min_value=lowest, max_value=highest, **{strict: True} if strict else {}
-            )
+            ends = {"min_value": lowest, "max_value": highest, "strict_min": strict_min, "strict_max": strict_max}
+            yield between("range", name, explain, **ends)
     if table.kind is not TRANCHES:
         return
     attach, detach, running, upfront, bid, ask = (
@@ -224,7 +187,7 @@ def _term_rules(table: Table, frame: pd.DataFrame) -> Iterator[Rule]:
         yield between("maturity", "life", lambda row: f"maturity {maturities[row]} {cause}", **limits)
 
 
-def _row_codes(table: Table, names: tuple[str, ...]) -> NDArray[np.int64]:
+def _row_codes(table: Table, names: Iterable[str]) -> NDArray[np.int64]:
     """One number for each distinct combination of these columns."""
     codes, span = np.zeros(len(table), np.int64), 1
     for cells in (table.columns[name] for name in names):

@@ -1,13 +1,15 @@
 """Our own layouts, with one quote to a row, and the common other names for their columns."""
 
 import re
+from collections.abc import Iterable
 
 from tranchery.feeds.draft import Draft
 from tranchery.feeds.sheet import Sheet, heading_key
 from tranchery.phrases import listed
 from tranchery.quotes.cells import Cells
 from tranchery.quotes.findings import Severity
-from tranchery.quotes.kinds import CDS, INDEX, KINDS, MEMBERS, POSITIONS, RATES, TRANCHES, Kind
+from tranchery.quotes.kinds import CDS, INDEX, KINDS, MEMBERS, POSITIONS, RATES, TRANCHES
+from tranchery.quotes.schema import Kind
 from tranchery.settings import Mapping, ReadOptions
 
 _ALIASES = {
@@ -42,7 +44,7 @@ def present(sheet: Sheet, name: str) -> bool:
     return sheet.has(*headings(name)[name])
 
 
-def stated_units(sheet: Sheet, names: tuple[str, ...]) -> dict[str, str | None]:
+def stated_units(sheet: Sheet, names: Iterable[str]) -> dict[str, str | None]:
     return {
         name: unit
         for name in names

@@ -15,7 +15,8 @@ from tranchery.feeds.sheet import Sheet
 from tranchery.phrases import counted, listed
 from tranchery.quotes.cells import Cells
 from tranchery.quotes.findings import Severity
-from tranchery.quotes.kinds import CDS, RATES, Kind
+from tranchery.quotes.kinds import CDS, RATES
+from tranchery.quotes.schema import Kind
 from tranchery.settings import ReadOptions
 
 _KEY = re.compile(r"[A-Z_]+/[A-Z_]+/\S+", re.IGNORECASE)

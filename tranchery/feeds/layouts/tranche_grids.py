@@ -14,7 +14,8 @@ from tranchery.feeds.sheet import Sheet
 from tranchery.market.dates import tenor_years
 from tranchery.quotes.cells import Cells
 from tranchery.quotes.findings import Severity
-from tranchery.quotes.kinds import INDEX, TRANCHE_COUPONS_BP, TRANCHES, Form
+from tranchery.quotes.kinds import INDEX, TRANCHE_COUPONS_BP, TRANCHES
+from tranchery.quotes.schema import Form
 from tranchery.settings import ReadOptions
 
 Strikes = tuple[str, str]

@@ -9,7 +9,8 @@ from tranchery.feeds.draft import Draft
 from tranchery.feeds.layouts.long import headings, present, stated_units
 from tranchery.feeds.sheet import Sheet
 from tranchery.quotes.cells import Cells
-from tranchery.quotes.kinds import CDS, INDEX, RATES, Kind
+from tranchery.quotes.kinds import CDS, INDEX, RATES
+from tranchery.quotes.schema import Kind
 from tranchery.settings import ReadOptions
 
 _TENOR_HEADING = re.compile(r"(?:(?:par_?|cds_?)?spreads?_?|cds_?|rate_?)?(.+?)(?:_spread|_mid)?(?:_(bps?|pct))?")

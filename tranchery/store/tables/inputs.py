@@ -17,13 +17,14 @@ from sqlalchemy import (
     UniqueConstraint,
 )
 from sqlalchemy.dialects.postgresql import JSONB
-from sqlalchemy.schema import SchemaItem
 
-from tranchery.quotes.kinds import CDS, INDEX, MEMBERS, POSITIONS, RATES, TRANCHES, Kind, field_names
+from tranchery.quotes.kinds import CDS, INDEX, KINDS, MEMBERS, POSITIONS, RATES, TRANCHES
+from tranchery.quotes.schema import Form, Kind, Limits, field_names
 from tranchery.store.tables.columns import (
     BYTEWISE_TEXT,
     LEDGER,
     TIMESTAMP,
+    ColumnType,
     choice,
     generated_id,
     lifetime,
@@ -66,7 +67,8 @@ SOURCE_FILES = Table(
 _QUOTE_IDS = Sequence("quote_ids", metadata=LEDGER, cache=100)
 
 
-def _quote_table(kind: Kind, *items: SchemaItem, key_index: str | None = None) -> Table:
+def _quote_table(kind: Kind, *checks: str, text: ColumnType = Text, key_index: str | None = None) -> Table:
+    """`checks` are those that span columns."""
     return Table(
         f"{kind.name}_quotes",
         LEDGER,
@@ -74,108 +76,47 @@ def _quote_table(kind: Kind, *items: SchemaItem, key_index: str | None = None) -
         required("file_id", Integer, ForeignKey(SOURCE_FILES.c.file_id)),
         required("line", Integer),
         *lifetime(),
-        *items,
+        *(_input_column(kind, heading, text) for heading in kind.columns),
+        *map(CheckConstraint, checks),
         one_current(*field_names(kind.key), name=key_index),
     )
 
 
+def _input_column(kind: Kind, heading: str, text: ColumnType) -> Column:
+    """A blank in a key is stored as empty text, so that revisions of the row match."""
+    (name,), declared = field_names([heading]), kind.columns[heading]
+    if declared.choices and heading in kind.never_blank:
+        return choice(name, *map(str, declared.choices))
+    sql_type = Numeric if declared.form.is_number else Date if declared.form is Form.DATE else text
+    checks = (
+        [CheckConstraint(_possible(name, declared.limits))] if declared.limits and declared.limits.lowest >= 0 else []
+    )
+    return Column(name, sql_type, *checks, nullable=heading not in (*kind.never_blank, *kind.key))
+
+
+def _possible(name: str, limits: Limits) -> str:
+    """Only a sign, and a fraction's top. What is plausible may change between releases, and stored rows must still pass."""
+    sign = f"{name} {'>' if limits.strict_min else '>='} 0"
+    return f"{sign} AND {name} {'<' if limits.strict_max else '<='} 1" if limits.highest == 1 else sign
+
+
 CDS_QUOTES = _quote_table(
-    CDS,
-    required("as_of", Date),
-    required("name", BYTEWISE_TEXT),
-    required("currency", BYTEWISE_TEXT),
-    required("seniority", BYTEWISE_TEXT),
-    required("doc_clause", BYTEWISE_TEXT),
-    required("tenor", BYTEWISE_TEXT),
-    Column("spread_bp", Numeric, CheckConstraint("spread_bp > 0")),
-    Column("recovery", Numeric, CheckConstraint("recovery >= 0 AND recovery < 1")),
-    Column("upfront_pct", Numeric),
-    Column("coupon_bp", Numeric, CheckConstraint("coupon_bp >= 0")),
-    CheckConstraint("spread_bp IS NOT NULL OR (upfront_pct IS NOT NULL AND coupon_bp IS NOT NULL)"),
+    CDS, "spread_bp IS NOT NULL OR (upfront_pct IS NOT NULL AND coupon_bp IS NOT NULL)", text=BYTEWISE_TEXT
 )
-
-RATES_QUOTES = _quote_table(
-    RATES,
-    required("as_of", Date),
-    required("currency", Text),
-    choice("instrument", "deposit", "swap", "ois", "zero"),
-    required("tenor", Text),
-    required("rate_pct", Numeric),
-    Column("spot_date", Date),
-    *(Column(name, Text) for name in ("day_count", "frequency", "calendar", "bad_day")),
-)
-
-INDEX_QUOTES = _quote_table(
-    INDEX,
-    required("as_of", Date),
-    required("index_name", Text),
-    required("currency", Text),
-    required("tenor", Text),
-    Column("spread_bp", Numeric, CheckConstraint("spread_bp > 0")),
-    Column("maturity", Date, CheckConstraint("maturity > as_of")),
-    Column("price_pct", Numeric, CheckConstraint("price_pct > 0")),
-    Column("coupon_bp", Numeric, CheckConstraint("coupon_bp >= 0")),
-    Column("recovery", Numeric, CheckConstraint("recovery >= 0 AND recovery < 1")),
-    CheckConstraint("spread_bp IS NOT NULL OR price_pct IS NOT NULL"),
-)
-
+RATES_QUOTES = _quote_table(RATES)
+INDEX_QUOTES = _quote_table(INDEX, "maturity > as_of", "spread_bp IS NOT NULL OR price_pct IS NOT NULL")
 TRANCHES_QUOTES = _quote_table(
     TRANCHES,
-    required("as_of", Date),
-    required("index_name", Text),
-    required("tenor", Text),
-    required("attach_pct", Numeric),
-    required("detach_pct", Numeric),
-    Column("upfront_pct", Numeric),
-    required("running_bp", Numeric, CheckConstraint("running_bp >= 0")),
-    Column("maturity", Date, CheckConstraint("maturity > as_of")),
-    Column("bid", Numeric),
-    Column("ask", Numeric, CheckConstraint("ask >= bid")),
-    Column("price_pct", Numeric, CheckConstraint("price_pct > 0")),
-    Column("reference_bp", Numeric, CheckConstraint("reference_bp > 0")),
-    Column("reference_price_pct", Numeric, CheckConstraint("reference_price_pct > 0")),
-    CheckConstraint("0 <= attach_pct AND attach_pct < detach_pct AND detach_pct <= 100"),
+    "maturity > as_of",
+    "ask >= bid",
+    "0 <= attach_pct AND attach_pct < detach_pct AND detach_pct <= 100",
     # As Postgres cut it to 63 bytes.
     key_index="tranches_quotes_as_of_index_name_tenor_attach_pct_detach_pc_idx",
 )
+MEMBERS_QUOTES = _quote_table(MEMBERS)
+POSITIONS_QUOTES = _quote_table(POSITIONS)
 
-MEMBERS_QUOTES = _quote_table(
-    MEMBERS,
-    required("index_name", Text),
-    required("name", Text),
-    Column("weight", Numeric, CheckConstraint("weight > 0")),
-    Column("sector", Text),
-    Column("default_date", Date),
-    Column("final_recovery", Numeric, CheckConstraint("final_recovery BETWEEN 0 AND 1")),
-)
-
-POSITIONS_QUOTES = _quote_table(
-    POSITIONS,
-    required("book", Text),
-    required("position", Text),
-    required("product", Text),
-    choice("side", "buy", "sell"),
-    required("notional", Numeric, CheckConstraint("notional > 0")),
-    required("coupon_bp", Numeric, CheckConstraint("coupon_bp >= 0")),
-    required("trade_date", Date),
-    Column("maturity", Date),
-    *(Column(name, Text) for name in ("tenor", "index_name", "name", "currency")),
-    Column("attach_pct", Numeric),
-    Column("detach_pct", Numeric),
-    Column("end_date", Date),
-    Column("upfront_pct", Numeric),
-    Column("seniority", Text),
-    Column("doc_clause", Text),
-)
-
-QUOTE_TABLES = {
-    CDS: CDS_QUOTES,
-    RATES: RATES_QUOTES,
-    INDEX: INDEX_QUOTES,
-    TRANCHES: TRANCHES_QUOTES,
-    MEMBERS: MEMBERS_QUOTES,
-    POSITIONS: POSITIONS_QUOTES,
-}
+QUOTE_TABLES = {kind: LEDGER.tables[f"ledger.{kind.name}_quotes"] for kind in KINDS.values()}
 
 DECISIONS = Table(
     "decisions",
