@@ -38,7 +38,7 @@ class NameLookUp:
             by_name.setdefault(quote.name.casefold(), []).append(quote)
         return by_name
 
-    def _kinds(self, key: NameKey) -> set[str]:
+    def kinds(self, key: NameKey) -> set[str]:
         """Of the name's curves that are quoted today."""
         return set(map(_kind, self._todays.get(key.name, ())))
 
@@ -60,7 +60,7 @@ class NameLookUp:
 
     def why_not(self, key: NameKey, spelling: str) -> str:
         """For a key with no curve, whose name the user wrote as `spelling`."""
-        if kinds := self._kinds(key):
+        if kinds := self.kinds(key):
             return (
                 f"none of the curves of {spelling} on {self.day} is known to be the position's, and usable: "
                 f"{listed(sorted(kinds))}"
@@ -79,7 +79,7 @@ class NameLookUp:
         quote, notes = curve.quotes[0], []
         if carried_from:
             notes.append(Note(Standing.STALE_CURVE, f"its curve is carried forward from {carried_from}"))
-        was_chosen = len(self._kinds(key)) > 1 and not all(key)
+        was_chosen = len(self.kinds(key)) > 1 and not all(key)
         if was_chosen or (not key.seniority and quote.seniority not in SENIOR):
             notes.append(Note(Standing.OK, f"the {_kind(quote)} curve is assumed; give seniority and doc_clause"))
         if missed := [pillar.tenor for pillar in curve.pillars if pillar.status != "ok"]:

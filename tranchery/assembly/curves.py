@@ -10,10 +10,9 @@ from tranchery.quotes.findings import Block
 
 def assemble_curves(book: QuoteBook, day: date) -> DayCurves:
     """A date with no curve at all is blocked here, unless it has an index, which is then blocked under its own name."""
-    cds, rates, index = book.quotes.cds.on(day), book.quotes.rates.on(day), book.quotes.index.on(day)
-    currencies = {quote.currency for quote in cds} | {quote.currency for quote in rates} | {q.currency for q in index}
+    cds, index = book.quotes.cds.on(day), book.quotes.index.on(day)
     name_curves, sets, findings = book.name_curves(day, cds), [], []
-    for currency in sorted(currencies):
+    for currency in book.currencies(day):
         discounting, names = book.discounting(day, currency), name_curves.get(currency, [])
         findings += [*discounting.findings, *(finding for name in names for finding in name.findings)]
         if discounting.curve is not None:

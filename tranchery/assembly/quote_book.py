@@ -47,6 +47,11 @@ class QuoteBook:
             day -= timedelta(days={0: 3, 6: 2}.get(day.weekday(), 1))
             yield day
 
+    def currencies(self, day: date) -> list[str]:
+        """Those that any of the date's quotes is in."""
+        frames = self.quotes.cds, self.quotes.rates, self.quotes.index
+        return sorted({currency for frame in frames for currency in frame.distinct("currency", day)})
+
     def discounting(self, day: date, currency: str) -> Discounting:
         if (day, currency) not in self._discounting:
             self._discounting[day, currency] = self._discount(day, currency)

@@ -49,6 +49,10 @@ class QuoteFrame(Generic[Row]):
         rows = self._rows_by_date.get(day)
         return [] if rows is None else self._records(rows)
 
+    def distinct(self, field: str, day: date) -> set[str]:
+        """The texts that one column has on a date."""
+        return set(self.columns[field].iloc[self._rows_by_date.get(day, [])].unique())
+
     def take(self, positions: Sequence[int]) -> Self:
         return type(self)(self.record_type, self.columns.iloc[positions])
 

@@ -7,11 +7,10 @@ from typing import Any
 import numpy as np
 from sqlalchemy import Connection, select
 
-from tranchery.market.curves import DiscountCurve
 from tranchery.numerics.arrays import FloatArray
 from tranchery.quotes.built import CurveSet
 from tranchery.store.provenance import code_version, digest
-from tranchery.store.statements import copy_rows, insert_row, is_current, lock, now, run, select_current, supersede
+from tranchery.store.statements import copy_rows, insert_row, is_current, lock, now, select_current, supersede
 from tranchery.store.tables.results import CURVE_SETS, DISCOUNT_POINTS, HAZARD_POINTS
 
 _POINTS = {"discount": DISCOUNT_POINTS, "hazard": HAZARD_POINTS}
@@ -32,21 +31,6 @@ def replace_curves(connection: Connection, as_of: date, sets: Collection[CurveSe
             key = insert_row(connection, CURVE_SETS, **identity, **origin, recorded_at=at)
             points = (point._asdict() for point in curves.points)
             copy_rows(connection, _POINTS[curves.kind], points, curve_set_id=key, as_of=as_of)
-
-
-def load_discount(connection: Connection, as_of: date, currency: str) -> DiscountCurve | None:
-    points = run(
-        connection,
-        """SELECT maturity - as_of, discount_factor FROM risk.discount_curves
-        WHERE as_of = :as_of AND currency = :currency ORDER BY 1""",
-        as_of=as_of,
-        currency=currency,
-    ).all()
-    return (
-        DiscountCurve(np.array([days / 365 for days, _ in points]), np.array([f for _, f in points]), currency)
-        if points
-        else None
-    )
 
 
 def history_sets(connection: Connection, as_of: date, currency: str, dates: int) -> list[tuple[date, int]]:

@@ -1,7 +1,7 @@
 """Single-name and index CDS, by the ISDA standard model's conversion."""
 
 from datetime import date
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -9,7 +9,11 @@ from tranchery.cli.options import Format, FormatOption, Index, date_option, refu
 from tranchery.cli.output import print_records
 from tranchery.cli.price.deal import Maturity, Tenor, shown
 from tranchery.errors import Refusal
+from tranchery.phrases import listed
 from tranchery.progress import say
+
+if TYPE_CHECKING:
+    from tranchery.assembly.book_market import BookMarket
 
 _USUAL_COUPON_BP = 100
 
@@ -17,7 +21,7 @@ _USUAL_COUPON_BP = 100
 def cds(
     as_of: Annotated[date, date_option("--as-of", help="The trade date.")],
     tenor: Tenor = "5Y",
-    name: Annotated[str | None, typer.Option(help="Price this name on its stored curve.")] = None,
+    name: Annotated[str | None, typer.Option(help="Price this name on the curve that the book would use.")] = None,
     index: Index = None,
     spread: Annotated[float | None, typer.Option(help="Convert this quoted spread, in bp.")] = None,
     upfront: Annotated[float | None, typer.Option(help="Convert this clean upfront, in percent.")] = None,
@@ -28,30 +32,36 @@ def cds(
         float | None, typer.Option(min=0, max=0.999, help="A fraction. Default: the name's or index's, or 0.4.")
     ] = None,
     currency: Annotated[str | None, typer.Option(help="Needed where several are stored.")] = None,
+    seniority: Annotated[str | None, typer.Option(help="Chooses among a name's curves. Default: the senior.")] = None,
+    doc_clause: Annotated[str | None, typer.Option(help="The same. Default: the currency's usual one.")] = None,
     notional: Annotated[float, typer.Option(min=0, help="Original notional.")] = 10_000_000,
     maturity: Maturity = None,
     form: FormatOption = Format.TABLE,
 ) -> None:
     """Spread to upfront and back, with accrued and the cash that the protection buyer pays."""
-    from tranchery.cli.price.contracts import find_contract
-    from tranchery.market.cds import value_cds, value_quoted_cds
-
     if (spread is not None and upfront is not None) or (name and index):
         raise Refusal("give --spread or --upfront, and --name or --index, but not both of a pair")
     if spread is None and upfront is None and not (name or index):
         raise Refusal("give --spread or --upfront to convert, or --name or --index to price a stored quote")
-    workspace = session.workspace()
-    with workspace.database.snapshot() as connection, refusing():
-        terms = find_contract(
-            connection,
-            workspace.settings,
-            as_of,
-            tenor=tenor,
-            maturity=maturity,
-            name=name,
-            index=index,
-            currency=currency and currency.upper(),
-        )
+    if (seniority or doc_clause) and not name:
+        raise Refusal("--seniority and --doc-clause choose among the curves of a --name")
+    from tranchery.book.market.factors import NameKey
+    from tranchery.cli.price import contracts
+    from tranchery.market.cds import value_quoted_cds
+    from tranchery.market.dates import standard_maturity
+
+    market = _load_market(as_of, index)
+    with refusing():
+        if index:
+            terms = contracts.index_contract(market, index, tenor, maturity)
+            if all(figure is None for figure in (spread, upfront, terms.spread, terms.upfront)):
+                terms = contracts.at_book_level(market, index, terms)
+        elif name:
+            key = NameKey(name.casefold(), *((term or "").upper() for term in (currency, seniority, doc_clause)))
+            terms = contracts.name_contract(market, maturity or standard_maturity(as_of, tenor), key, name)
+        else:
+            end = maturity or standard_maturity(as_of, tenor)
+            terms = contracts.bare_contract(market, end, currency and currency.upper())
         warnings = [*terms.warnings]
         if coupon is None and terms.coupon is None and index:
             warnings.append(f"a coupon of {_USUAL_COUPON_BP} bp is assumed; set coupon_bp, or give --coupon")
@@ -64,17 +74,15 @@ def cds(
             value = value_quoted_cds(
                 as_of, terms.maturity, terms.coupon, recovered, terms.discount, upfront=terms.upfront
             )
-        elif spread is not None or terms.curve is None:
+        elif spread is not None or terms.on_curve is None:
             quoted = terms.spread if spread is None else spread / 1e4
             if quoted is None or not quoted > 0:
-                raise Refusal(
-                    f"give a positive --spread or an --upfront: there is no stored {maturity or tenor} quote to use"
-                )
+                raise Refusal("give a positive --spread, or an --upfront")
             value = value_quoted_cds(as_of, terms.maturity, quoted, recovered, terms.discount)
         elif recovery is not None:
             raise Refusal("a stored curve is bound to its own recovery; give --recovery with --spread or --upfront")
         else:
-            value = value_cds(as_of, terms.maturity, terms.curve, recovered, terms.discount)
+            value = terms.on_curve
     size = notional * terms.factor
     quote = {"spread_bp": 1e4 * value.par_spread, "upfront_pct": 100 * value.upfront(running), "coupon_bp": coupon}
     cash = {"accrued": size * running * value.accrual, "cash_amount": size * value.cash_amount(running)}
@@ -90,3 +98,16 @@ def cds(
     for warning in warnings:
         say(f"Warning: {warning}")
     print_records(shown([row], form), form)
+
+
+def _load_market(as_of: date, index: str | None) -> "BookMarket":
+    from tranchery.store.markets import current_markets
+    from tranchery.tasks.book_inputs import load_contract_terms, load_market
+
+    workspace, indices = session.workspace(), [index] if index else []
+    with workspace.database.snapshot() as connection:
+        stored = [record.index_name for record in current_markets(connection, as_of, as_of)]
+        if index and index not in stored:
+            raise Refusal(f"{index!r} has no market on {as_of}. Indices that have: {listed(stored) or 'none'}")
+        terms = load_contract_terms(connection, workspace.settings, as_of, indices)
+        return load_market(connection, terms, as_of, indices)

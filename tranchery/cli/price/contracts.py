@@ -1,27 +1,30 @@
-"""The single-name or index CDS that `price cds` is asked about, from what is stored."""
+"""The single-name or index CDS that `price cds` is asked about, on the book's own market and products."""
 
 from dataclasses import dataclass, replace
 from datetime import date
+from math import isnan
 
-import numpy as np
-from sqlalchemy import Connection
-
+from tranchery.assembly.book_market import BookMarket
+from tranchery.assembly.book_names import NameLookUp
 from tranchery.assembly.pools import Blocked
 from tranchery.assembly.terms import SeriesTerms
+from tranchery.book.engine import Valuer
+from tranchery.book.market.factors import NameKey
+from tranchery.book.market.state import MarketState
+from tranchery.book.products.cds import SingleNameCds
+from tranchery.book.products.index import IndexCds
+from tranchery.book.products.swap import CreditSwap
 from tranchery.errors import Refusal
-from tranchery.market.curves import DiscountCurve, HazardCurve
-from tranchery.market.dates import standard_maturity, years_between
+from tranchery.market.cds import CdsValue
+from tranchery.market.curves import DiscountCurve
 from tranchery.market.pool import STANDARD_RECOVERY
 from tranchery.phrases import listed
 from tranchery.quotes.history import SeriesHistory
-from tranchery.settings import Settings
-from tranchery.store import curves, history, markets, quotes
-from tranchery.store.views import read_view
 
 
 @dataclass(frozen=True, eq=False)
-class Contract:
-    """A name has a `curve`, and an index a quoted `spread` or an `upfront` on its `coupon`.
+class AskedContract:
+    """A name has a value `on_curve`, and an index a quoted `spread` or an `upfront` on its `coupon`.
 
     `factor` is the share of the notional that survives.
     """
@@ -29,7 +32,7 @@ class Contract:
     maturity: date
     discount: DiscountCurve
     recovery: float = STANDARD_RECOVERY
-    curve: HazardCurve | None = None
+    on_curve: CdsValue | None = None
     spread: float | None = None
     upfront: float | None = None
     coupon: float | None = None
@@ -37,93 +40,92 @@ class Contract:
     warnings: tuple[str, ...] = ()
 
 
-def find_contract(
-    connection: Connection,
-    settings: Settings,
-    as_of: date,
-    *,
-    tenor: str,
-    maturity: date | None,
-    name: str | None,
-    index: str | None,
-    currency: str | None,
-) -> Contract:
-    if index:
-        return _index_contract(connection, settings, as_of, tenor, maturity, index)
-    end = maturity or standard_maturity(as_of, tenor)
-    if name is None:
-        return Contract(end, _discount(connection, as_of, currency))
-    rows = [
-        row
-        for row in read_view(connection, "hazard_curves", as_of, as_of, name=name, currency=currency)[1]
-        if row.hazard_rate is not None
-    ]
-    if not rows:
-        known = dict.fromkeys(row.name for row in read_view(connection, "hazard_curves", as_of, as_of)[1])
-        raise Refusal(f"{name!r} has no curve on {as_of}. Names that have: {listed(list(known)) or 'none'}")
-    if len(kinds := {" ".join(filter(None, [row.currency, row.seniority, row.doc_clause])) for row in rows}) > 1:
-        raise Refusal(
-            f"{name} has several curves ({listed(sorted(kinds))}). Give --currency, or convert with --spread alone"
-        )
-    curve = HazardCurve(
-        np.array([years_between(as_of, row.maturity) for row in rows]), np.array([row.hazard_rate for row in rows])
-    )
-    warnings = [f"its {row.tenor} quote is {row.status}, and is not repriced" for row in rows if row.status != "ok"]
-    if not rows[0].maturity <= end <= rows[-1].maturity:
-        side = f"below {rows[0].tenor}" if end < rows[0].maturity else f"beyond {rows[-1].tenor}"
-        warnings.append(f"{name} is not quoted {side}, so its curve is extrapolated")
-    warnings += ["inputs have changed since this curve was built"] * rows[0].stale
-    return Contract(
-        end, _discount(connection, as_of, rows[0].currency), rows[0].recovery, curve, warnings=tuple(warnings)
-    )
+def bare_contract(market: BookMarket, maturity: date, currency: str | None) -> AskedContract:
+    """For a conversion alone, which needs nothing but rates."""
+    quotes, day = market.quotes, market.day
+    usable = [known for known in quotes.currencies(day) if quotes.discounting(day, known).curve]
+    if currency is None and len(usable) == 1:
+        (currency,) = usable
+    if currency is None or (discount := quotes.discounting(day, currency).curve) is None:
+        known = listed(usable) or "none; run that date first"
+        raise Refusal(f"choose a discount curve with --currency. Those of {day}: {known}")
+    return AskedContract(maturity, discount, warnings=tuple(note.message for note in market.rate_notes(currency)))
 
 
-def _discount(connection: Connection, as_of: date, currency: str | None) -> DiscountCurve:
-    stored = sorted({row.currency for row in read_view(connection, "discount_curves", as_of, as_of)[1]})
-    curve = curves.load_discount(connection, as_of, currency or (stored[0] if len(stored) == 1 else ""))
-    if curve is None:
-        raise Refusal(
-            f"choose a discount curve with --currency. Those of {as_of}: {listed(stored) or 'none; run that date first'}"
-        )
-    return curve
+def name_contract(market: BookMarket, maturity: date, key: NameKey, spelling: str) -> AskedContract:
+    """A trade that is made today is on the name as it is now quoted, so a default in its past only gets a warning."""
+    look_up, warnings = NameLookUp(market.quotes, market.day), []
+    if (member := market.terms.defaulted.get(key.name)) and member.default_by(market.day):
+        warnings.append(f"{member.name} is recorded as having defaulted on {member.default_date}")
+        if not look_up.kinds(key):
+            raise Refusal(f"{warnings[0]}, and has no quotes on {market.day}")
+    state = replace(market, terms=replace(market.terms, members=())).state([key])
+    if key in state.absent:
+        remedy = ". Give --currency, --seniority or --doc-clause" if len(look_up.kinds(key)) > 1 else ""
+        raise Refusal(look_up.why_not(key, spelling) + remedy)
+    value, notes = _valued(SingleNameCds(curve=key, maturity=maturity, coupon=0.0), state)
+    recovery, discount = float(state.names.recoveries[state.names.rows[key]]), state.discounts[state.currencies[key]]
+    return AskedContract(maturity, discount, recovery, value, warnings=(*warnings, *notes))
 
 
-def _index_contract(
-    connection: Connection, settings: Settings, as_of: date, tenor: str, maturity: date | None, index: str
-) -> Contract:
-    """At the index's own quote, whatever level its tranches were calibrated at."""
-    stored = {record.index_name: record for record in markets.current_markets(connection, as_of, as_of)}
-    if index not in stored:
-        raise Refusal(f"{index!r} has no market on {as_of}. Indices that have: {listed(list(stored)) or 'none'}")
-    market, usable = (
-        markets.load_market(connection, stored[index].market_id),
-        quotes.load_usable(connection, as_of, as_of),
-    )
-    rows = [row for row in usable.index.records() if row.index_name == index]
+def index_contract(market: BookMarket, index: str, tenor: str, maturity: date | None) -> AskedContract:
+    """At the index's own quote for that maturity, if it has one, whatever level its tranches were calibrated at."""
+    day, quotes, stored = market.day, market.quotes.quotes, market.stored[index]
+    rows = [row for row in quotes.index.on(day) if row.index_name == index]
     terms = SeriesTerms(
         index,
-        as_of,
-        settings.index(index),
+        day,
+        market.quotes.settings.index(index),
         index_quotes=rows,
-        tranche_quotes=[row for row in usable.tranches.records() if row.index_name == index],
-        history=history.series_histories(connection, [index]).get(index, SeriesHistory()),
+        tranche_quotes=[row for row in quotes.tranches.on(day) if row.index_name == index],
+        history=market.terms.histories.get(index, SeriesHistory()),
     )
     try:
-        by_maturity = {terms.maturity(row.tenor).value: row for row in rows}
-        row = by_maturity.get(maturity) if maturity else next((row for row in rows if row.tenor == tenor), None)
-        own, recovery = terms.maturity(row.tenor if row else tenor), terms.recovery
+        if maturity:
+            tenor = next((row.tenor for row in rows if terms.maturity(row.tenor).value == maturity), tenor)
+        standard, recovery = terms.maturity(tenor), terms.recovery
     except Blocked as blocked:
-        raise Refusal(f"{index} on {as_of}: {blocked}") from None
-    coupon = terms.coupon(row.tenor if row else tenor)
-    price = row.price_pct if row and coupon is not None else None
-    assumed = [None if maturity else own.assumption, recovery.assumption, *market.assumptions]
-    return Contract(
-        maturity or (own.value if row else market.maturity_of(market.schedule(tenor))),
-        replace(market.discount, currency=stored[index].currency),
+        raise Refusal(f"{index} on {day}: {blocked}") from None
+    row = next((row for row in rows if row.tenor == tenor and maturity in (None, standard.value)), None)
+    coupon = terms.coupon(tenor)
+    assumed = [None if maturity else standard.assumption, recovery.assumption, *stored.market.assumptions]
+    contract = AskedContract(
+        maturity or (standard.value if row else stored.market.maturity_of(stored.market.schedule(tenor))),
+        replace(stored.market.discount, currency=stored.currency),
         recovery.value,
-        spread=row.spread_bp / 1e4 if row and row.spread_bp else None,
-        upfront=None if price is None else 1 - price / 100,
         coupon=coupon,
-        factor=market.pool.factor,
+        factor=stored.market.pool.factor,
         warnings=tuple(dict.fromkeys(filter(None, assumed))),
     )
+    if row is None or row.quote_id in market.rejected:
+        return contract
+    upfront = None if row.price_pct is None or coupon is None else 1 - row.price_pct / 100
+    return replace(contract, spread=row.spread_bp / 1e4 if row.spread_bp else None, upfront=upfront)
+
+
+def at_book_level(market: BookMarket, index: str, contract: AskedContract) -> AskedContract:
+    """For a maturity that the index has no quote for."""
+    state = market.state([index])
+    value, notes = _valued(IndexCds(index=index, maturity=contract.maturity, coupon=0.0), state)
+    factor = state.indices[index].survivors.factor
+    unquoted = f"{index} has no quote to {contract.maturity}, so its level there is the book's"
+    return replace(
+        contract,
+        spread=value.par_spread,
+        upfront=None if contract.coupon is None else value.upfront(contract.coupon) / factor,
+        factor=factor,
+        warnings=tuple(dict.fromkeys((*contract.warnings, unquoted, *notes))),
+    )
+
+
+def _valued(contract: CreditSwap, state: MarketState) -> tuple[CdsValue, list[str]]:
+    """The value is linear in the coupon, so two coupons give both legs."""
+    if contract.maturity <= state.day:
+        raise Refusal(f"maturity {contract.maturity} is not after {state.day}")
+    valuer, paying = Valuer(state), replace(contract, coupon=1.0)
+    protection, less_annuity = valuer.values([contract, paying]).tolist()
+    if isnan(protection):
+        raise Refusal(valuer.causes[contract])
+    accrual = -paying.accrued(state.day, paying.currency(state) or "")
+    notes = [note.message for note in contract.notes(valuer.market)]
+    return CdsValue(protection, protection - less_annuity, accrual), notes
