@@ -17,8 +17,7 @@ class Marks:
 
     def _valuer(self, contract: Contract) -> Valuer:
         """Only a fit with name-level parameters gives another price as it was fitted."""
-        fit = self.state.fits.get(contract.fit) if contract.fit else None
-        return self._as_fitted if fit and fit.has_name_parameters else self.base
+        return self._as_fitted if self.state.has_name_parameters(contract.fit) else self.base
 
     def values(self, contracts: Sequence[Contract]) -> dict[Contract, float]:
         """Clean, or NaN."""

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from math import isnan, nan
+from math import isclose, isnan, nan
 
 import numpy as np
 
@@ -17,6 +17,8 @@ from tranchery.numerics.arrays import FloatArray
 
 # A spread has room to fall by a shift if it is this many times as wide.
 _ROOM = 1.1
+# A slope is checked over this share of its shift, and must agree to that share of itself.
+_SMALL_STEP, _AGREEMENT = 0.02, 0.01
 
 
 @dataclass(eq=False)
@@ -31,8 +33,10 @@ def risk_profiles(base: Valuer, contracts: Sequence[Contract]) -> dict[Contract,
     """For contracts that have a value, and notional left. Each measure fails alone, for one batch alone."""
     profiles, batches = {contract: Profile() for contract in contracts}, base.batches(contracts)
     for measure in MEASURES:
-        for contract, risks in _measured(measure, base, batches):
-            if any(isnan(risk.value) for risk in risks):
+        found = dict(_measured(measure, base, batches))
+        jumping = _not_smooth(measure, base, found) if measure.difference is Difference.SLOPE else ()
+        for contract, risks in found.items():
+            if contract in jumping or any(isnan(risk.value) for risk in risks):
                 profiles[contract].lacking.append(measure.name)
             else:
                 profiles[contract].risks += risks
@@ -51,6 +55,18 @@ def _measured(measure: Measure, base: Valuer, batches: list[list[Contract]]) -> 
         else:
             yield from found.items()
     yield from bumped(measure, base, to_bump).items()
+
+
+def _not_smooth(measure: Measure, base: Valuer, found: Mapping[Contract, list[Risk]]) -> set[Contract]:
+    """Name-level parameters are fitted again in each shifted market, and a jump in that fit would pass for a slope."""
+    refitted = [contract for contract in found if base.state.has_name_parameters(contract.fit)]
+    slopes = _figures(measure, measure.shift.times(_SMALL_STEP), base, refitted)
+    jumping = set()
+    for contract, slope in zip(refitted, slopes, strict=True):
+        total = sum(risk.value for risk in found[contract])
+        if not isclose(total, slope / _SMALL_STEP, rel_tol=_AGREEMENT, abs_tol=NEGLIGIBLE / _SMALL_STEP):
+            jumping.add(contract)
+    return jumping
 
 
 def bumped(measure: Measure, base: Valuer, contracts: Sequence[Contract]) -> Mapping[Contract, list[Risk]]:

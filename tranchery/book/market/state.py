@@ -126,6 +126,10 @@ class MarketState:
             currencies[name] = index.currency
         return currencies
 
+    def has_name_parameters(self, key: FitKey | None) -> bool:
+        """False where there is no such fit."""
+        return key is not None and key in self.fits and self.fits[key].has_name_parameters
+
     def label(self, underlying: Underlying) -> str:
         """As its quotes spell it."""
         return underlying if isinstance(underlying, str) else self.names.names[self.names.rows[underlying]]

@@ -34,7 +34,7 @@ class TrancheBatch:
     """Figures are per unit of original notional, with the contracts along their last axis."""
 
     def __init__(self, contracts: Sequence[CreditSwap], fit: FitKey, market: Market) -> None:
-        self.contracts, self.index = contracts, fit.index_name
+        self.contracts, self.fit, self.index = contracts, fit, fit.index_name
         self._all_tenors, self.market = market.pricer(fit)
         self.schedule = market.pools(self.index).schedule(contracts[0].maturity)
         self.pricer = self._all_tenors.at_maturity(self.schedule.maturity)

@@ -6,7 +6,7 @@ import numpy as np
 
 from tranchery.book.market.factors import Factor, Kind
 from tranchery.book.measures import CS01, JUMP_TO_DEFAULT, NEGLIGIBLE
-from tranchery.book.products.look_through import Response, name_bumps
+from tranchery.book.products.look_through import NameBumps, Response, name_bumps
 from tranchery.book.products.protocol import Repricer
 from tranchery.book.products.tranche_batch import TrancheBatch
 from tranchery.models.correlation.skew import SkewPricer
@@ -25,16 +25,33 @@ def tranche_cs01(batch: TrancheBatch, base: Repricer) -> dict[str, FloatArray]:
         # Only a copula's loss at a date depends on nothing but the names' probabilities at that date.
         if isinstance(batch.pricer, SkewPricer):
             return by_tenor
-    # Each tenor is repriced in full. What the adjoint leaves over is shared as the index's own risk is, on the coupon of
-    # the most junior tranche.
+    return _made_to_add_up(batch, base, bumps, by_tenor)
+
+
+def _made_to_add_up(
+    batch: TrancheBatch, base: Repricer, bumps: NameBumps, by_tenor: dict[str, FloatArray]
+) -> dict[str, FloatArray]:
+    """Each tenor is repriced in full. What the adjoint leaves over is shared as the index's own risk is, on the coupon
+    of the most junior tranche.
+
+    Name-level parameters are fitted again to each whole curve, so tenors beyond the maturity count too.
+    """
+
+    def slope(tenor: str) -> FloatArray:
+        shift = CS01.shift.only(Factor(Kind.SPREAD, tenor=tenor))
+        up, down = (base.shifted(shift.times(share)).values(batch.contracts) for share in (0.5, -0.5))
+        return up - down
+
+    refits_names = base.market.state.has_name_parameters(batch.fit)
     junior = min(batch.contracts, key=lambda contract: contract.strikes)
     of_index, adding_up = bumps.index_cs01(batch.schedule, np.array([junior.coupon])), {}
     for tenor, figures in by_tenor.items():
         shares = np.abs(of_index[tenor])
-        if shares.sum() > NEGLIGIBLE:
-            shift = CS01.shift.only(Factor(Kind.SPREAD, tenor=tenor))
-            up, down = (base.shifted(shift.times(share)).values(batch.contracts) for share in (0.5, -0.5))
-            adding_up[tenor] = figures + shares / shares.sum() * (up - down - figures.sum(axis=0))
+        if not shares.sum() > NEGLIGIBLE:
+            if not refits_names:
+                continue
+            shares = bumps.pool.weights[:, None]
+        adding_up[tenor] = figures + shares / shares.sum() * (slope(tenor) - figures.sum(axis=0))
     return adding_up
 
 
