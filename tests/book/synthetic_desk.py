@@ -32,6 +32,16 @@ DEFAULTER, FINAL_RECOVERY = MEMBERS[0], 0.25
 NAME_TENORS, SERIES = ("3Y", "5Y", "7Y"), {"3Y": date(2027, 12, 20), "5Y": date(2029, 12, 20)}
 DETACHMENTS = (0.1, 0.2, 0.35)
 SETTINGS = Settings(indices={INDEX: IndexSettings(coupon_bp=100, recovery=0.4, maturities=SERIES)})
+DEALS = {
+    "member": twin.Deal(date(2029, 12, 20), 0.01, name=MEMBERS[3]),
+    "seasoned": twin.Deal(date(2028, 9, 20), 0.05, name=OUTSIDER),
+    "defaulter": twin.Deal(date(2030, 6, 20), 0.01, name=DEFAULTER),
+    "index": twin.Deal(SERIES["5Y"], 0.01),
+    "index between tenors": twin.Deal(date(2028, 12, 20), 0.05),
+    "equity": twin.Deal(SERIES["5Y"], 0.05, strikes=(0, 0.1)),
+    "between strikes": twin.Deal(SERIES["3Y"], 0.01, strikes=(0.14, 0.27)),
+    "senior": twin.Deal(SERIES["5Y"], 0.01, strikes=(0.35, 1)),
+}
 
 
 def random_markets(seed):
@@ -68,6 +78,11 @@ def position_of(label, deal, **terms):
         return position(label, "index", index=INDEX, **row)
     attach, detach = (round(100 * strike) for strike in deal.strikes)
     return position(label, "tranche", index=INDEX, attach_pct=attach, detach_pct=detach, **row)
+
+
+def risks(result, measure):
+    """Per unit bought, by name and tenor."""
+    return {(risk.name, risk.tenor): risk.value for risk in result.profile.risks if risk.measure == measure}
 
 
 def _quote_rows(markets):
@@ -135,6 +150,15 @@ class Desk:
             calibration_ids={"base_correlation": 200 + DAYS.index(day)},
         )
         return BookMarket(day=day, quotes=quotes, terms=self.terms, stored={INDEX: stored})
+
+    def contracts(self, day):
+        """By position."""
+        return {row.position: self.terms.resolve(row, day).holding.contract for row in self.terms.positions}
+
+    def state(self, day):
+        return self.market_on(day).state(
+            dict.fromkeys(key for c in self.contracts(day).values() for key in c.underlyings)
+        )
 
     def results(self, day, **scenarios):
         """By position."""

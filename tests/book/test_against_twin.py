@@ -2,7 +2,7 @@
 
 import statistics
 from dataclasses import replace
-from datetime import date, timedelta
+from datetime import timedelta
 from itertools import pairwise
 
 import pytest
@@ -11,6 +11,7 @@ from tests.book.positions import NOTIONAL
 from tests.book.synthetic_desk import (
     COUPON,
     DAYS,
+    DEALS,
     DEFAULT,
     DEFAULTER,
     FINAL_RECOVERY,
@@ -18,26 +19,15 @@ from tests.book.synthetic_desk import (
     LAST,
     MEMBERS,
     NAME_TENORS,
-    OUTSIDER,
-    SERIES,
     Desk,
     position_of,
     random_markets,
+    risks,
 )
-from tests.book.twin import Deal, accrual, change
+from tests.book.twin import accrual, change
 from tranchery.settings import Scenario
 
 BP, POINT = 1e-4, 0.01
-DEALS = {
-    "member": Deal(date(2029, 12, 20), 0.01, name=MEMBERS[3]),
-    "seasoned": Deal(date(2028, 9, 20), 0.05, name=OUTSIDER),
-    "defaulter": Deal(date(2030, 6, 20), 0.01, name=DEFAULTER),
-    "index": Deal(SERIES["5Y"], 0.01),
-    "index between tenors": Deal(date(2028, 12, 20), 0.05),
-    "equity": Deal(SERIES["5Y"], 0.05, strikes=(0, 0.1)),
-    "between strikes": Deal(SERIES["3Y"], 0.01, strikes=(0.14, 0.27)),
-    "senior": Deal(SERIES["5Y"], 0.01, strikes=(0.35, 1)),
-}
 SHOCK = Scenario(
     spread_factor=1.5,
     spread_bp=20,
@@ -67,10 +57,6 @@ def results(markets, tmp_path_factory):
 def near(expected, label):
     """Within a tenth on 10 million. A tranche's integral over the factor is good to two parts in a million."""
     return pytest.approx(expected, abs=2e-6 if DEALS[label].strikes else 1e-8)
-
-
-def risks(result, measure):
-    return {(risk.name, risk.tenor): risk.value for risk in result.profile.risks if risk.measure == measure}
 
 
 def per_unit(amounts):

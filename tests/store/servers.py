@@ -12,6 +12,7 @@ import pytest
 from psycopg.conninfo import conninfo_to_dict
 
 from tests.installation import scratch_home, wait_until
+from tranchery.store.programs import client_program
 
 # Neither program runs as root.
 _UNPRIVILEGED = {"user": "nobody"} if os.geteuid() == 0 else {}
@@ -71,3 +72,14 @@ def pgbouncer(url):
             [program, folder / "pgbouncer.ini"], f"postgresql://me@/pooled?host={folder}&port=6432", signal.SIGKILL
         ) as pooled:
             yield pooled
+
+
+def restore(tranchery, script):
+    # Servers before version 17 lack this setting.
+    script = script.replace(b"SET transaction_timeout = 0;", b"")
+    subprocess.run(
+        [client_program("psql"), tranchery.url, "-q", "-v", "ON_ERROR_STOP=1"],
+        input=script,
+        capture_output=True,
+        check=True,
+    )

@@ -12,7 +12,7 @@ from psycopg.conninfo import make_conninfo
 
 from tests.installation import Installation
 from tests.quote_files import FIRST, MONDAY, QUICK, write_days
-from tests.store.servers import oldest_postgres
+from tests.store.servers import oldest_postgres, restore
 from tranchery import Client
 from tranchery.sample.synthetic import SyntheticMarket
 from tranchery.store import files
@@ -112,17 +112,6 @@ def test_a_large_file_is_kept_in_pieces_that_a_dump_can_hold(tranchery, monkeypa
         "SELECT content, 0 FROM ledger.file_contents UNION SELECT content, position FROM ledger.file_pieces ORDER BY 2"
     )
     assert len(pieces) == 3 and b"".join(piece for piece, _ in pieces) == content
-
-
-def restore(tranchery, script):
-    # Servers before version 17 lack this setting.
-    script = script.replace(b"SET transaction_timeout = 0;", b"")
-    subprocess.run(
-        [client_program("psql"), tranchery.url, "-q", "-v", "ON_ERROR_STOP=1"],
-        input=script,
-        capture_output=True,
-        check=True,
-    )
 
 
 @pytest.mark.parametrize("dump", DUMPS, ids=lambda path: path.name)
