@@ -1,10 +1,9 @@
 """Which curve a single-name contract is valued on. The book and `price cds` both look it up here."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from difflib import get_close_matches
-from functools import cached_property
 
 from tranchery.assembly.hazards import NameCurve
 from tranchery.assembly.pools import SENIOR, find_curves
@@ -30,13 +29,9 @@ class NameLookUp:
     quotes: QuoteBook
     day: date
 
-    @cached_property
-    def _todays(self) -> dict[str, list[CdsQuote]]:
-        """By name in lower case."""
-        by_name: dict[str, list[CdsQuote]] = {}
-        for quote in self.quotes.quotes.cds.on(self.day):
-            by_name.setdefault(quote.name.casefold(), []).append(quote)
-        return by_name
+    @property
+    def _todays(self) -> Mapping[str, list[CdsQuote]]:
+        return self.quotes.cds_by_name(self.day)
 
     def kinds(self, key: NameKey) -> set[str]:
         """Of the name's curves that are quoted today."""

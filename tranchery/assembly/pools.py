@@ -69,11 +69,11 @@ def find_curves(
     found = MemberCurves()
     waiting = {name.casefold(): name for name in names}
     for source in (day, *book.carry_dates(day)):
-        offered: dict[str, list[CdsQuote]] = {}
-        for quote in book.quotes.cds.on(source) if waiting else ():
-            if (key := quote.name.casefold()) in waiting:
-                offered.setdefault(key, []).append(quote)
-                found.quote_ids.setdefault(waiting[key], []).append(quote.quote_id)
+        if not waiting:
+            break
+        offered = {key: quotes for key, quotes in book.cds_by_name(source).items() if key in waiting}
+        for key, quotes in offered.items():
+            found.quote_ids.setdefault(waiting[key], []).extend(quote.quote_id for quote in quotes)
         chosen = {key: _one_curve(quotes, currency, terms) for key, quotes in offered.items()}
         found.ambiguous |= {waiting[key] for key, quotes in chosen.items() if not quotes}
         for curves in book.name_curves(day, [quote for quotes in chosen.values() for quote in quotes]).values():

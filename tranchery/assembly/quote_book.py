@@ -40,12 +40,23 @@ class QuoteBook:
     def __init__(self, quotes: DatedQuotes, settings: Settings) -> None:
         self.quotes, self.settings = quotes, settings
         self._discounting: dict[tuple[date, str], Discounting] = {}
+        self._cds_by_name: dict[date, dict[str, list[CdsQuote]]] = {}
 
     def carry_dates(self, day: date) -> Iterator[date]:
         """The weekdays from which a missing curve may be carried, latest first."""
         for _ in range(self.settings.checks.carry_days):
             day -= timedelta(days={0: 3, 6: 2}.get(day.weekday(), 1))
             yield day
+
+    def cds_by_name(self, day: date) -> Mapping[str, list[CdsQuote]]:
+        """By name in lower case. Every pool of a date asks, so the dates that it may carry from are kept."""
+        if day not in self._cds_by_name:
+            if len(self._cds_by_name) > self.settings.checks.carry_days:
+                del self._cds_by_name[min(self._cds_by_name)]
+            by_name = self._cds_by_name[day] = {}
+            for quote in self.quotes.cds.on(day):
+                by_name.setdefault(quote.name.casefold(), []).append(quote)
+        return self._cds_by_name[day]
 
     def currencies(self, day: date) -> list[str]:
         """Those that any of the date's quotes is in."""

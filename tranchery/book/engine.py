@@ -27,21 +27,13 @@ class Valuer:
 
     def values(self, contracts: Sequence[Contract]) -> FloatArray:
         """Clean."""
-        values, state, unpriced = self._values, self.state, []
-        for contract in contracts:
-            if contract in values:
-                continue
-            if contract.is_over(state):
-                values[contract] = 0.0
-                continue
-            values[contract] = nan
-            if lacking := [key for key in contract.underlyings if key not in state.currencies]:
-                self.causes[contract] = state.absent.get(lacking[0], "it has no market")
-            else:
-                unpriced.append(contract)
-        for batch in self.batches(unpriced):
-            self._price(batch)
-        return np.array([values[contract] for contract in contracts])
+        known = list(map(self._values.get, contracts))
+        if None not in known:
+            return np.array(known)
+        self._price_all(
+            dict.fromkeys(contract for contract, value in zip(contracts, known, strict=True) if value is None)
+        )
+        return np.array([self._values[contract] for contract in contracts])
 
     def batches(self, contracts: Iterable[Contract]) -> list[list[Contract]]:
         """Of contracts whose underlyings are all there."""
@@ -50,17 +42,34 @@ class Valuer:
             batches.setdefault((type(contract), contract.batch(self.state)), []).append(contract)
         return list(batches.values())
 
-    def _price(self, batch: list[Contract]) -> None:
+    def _price_all(self, contracts: Iterable[Contract]) -> None:
+        state, priceable = self.state, []
+        for contract in contracts:
+            if contract.is_over(state):
+                self._values[contract] = 0.0
+            elif lacking := [key for key in contract.underlyings if key not in state.currencies]:
+                self._fail(contract, state.absent.get(lacking[0], "it has no market"))
+            else:
+                priceable.append(contract)
+        for batch in self.batches(priceable):
+            self._price_batch(batch)
+
+    def _price_batch(self, batch: list[Contract]) -> None:
         try:
-            values = type(batch[0]).values(batch, self.market).tolist()
+            values, cause = (
+                type(batch[0]).values(batch, self.market).tolist(),
+                "its curve or model gives no finite price",
+            )
         except PRICING_ERRORS as error:
-            self.causes.update(dict.fromkeys(batch, str(error)))
-            return
+            values, cause = [nan] * len(batch), str(error)
         for contract, value in zip(batch, values, strict=True):
             if isfinite(value):
                 self._values[contract] = value
             else:
-                self.causes[contract] = "its curve or model gives no finite price"
+                self._fail(contract, cause)
+
+    def _fail(self, contract: Contract, cause: str) -> None:
+        self._values[contract], self.causes[contract] = nan, cause
 
     def after(self, shift: Shift) -> Self:
         """A new valuer, in the shifted market."""

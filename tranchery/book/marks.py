@@ -21,9 +21,11 @@ class Marks:
 
     def values(self, contracts: Sequence[Contract]) -> dict[Contract, float]:
         """Clean, or NaN."""
+        by_valuer: dict[Valuer, list[Contract]] = {}
+        for contract in contracts:
+            by_valuer.setdefault(self._valuer(contract), []).append(contract)
         values: dict[Contract, float] = {}
-        for valuer in (self.base, self._as_fitted):
-            chosen = [contract for contract in contracts if self._valuer(contract) is valuer]
+        for valuer, chosen in by_valuer.items():
             values.update(zip(chosen, valuer.values(chosen).tolist(), strict=True))
         return values
 

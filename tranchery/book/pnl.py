@@ -53,12 +53,12 @@ def held_through(
 ) -> Explained:
     """For a position that was held on the first of the `days`, with these clean values on each."""
     contract, (first, last), components = holding.contract, days, dict(steps)
-    cash, income = contract.cash(first, last, currency), contract.income(first, last, currency)
-    accrued = contract.accrued(last, currency)
+    cash, accrued = contract.cash(first, last, currency), contract.accrued(last, currency)
     beside_clean = accrued - contract.accrued(first, currency) + sum(cash.values())
+    had_defaults = contract.known_by(last) != contract.known_by(first)
+    income = contract.income(first, last, currency) if had_defaults else beside_clean
     components["carry"] += income
-    if contract.known_by(last) != contract.known_by(first):
-        components["defaults"] += beside_clean - income
+    components["defaults"] += beside_clean - income
     components["unexplained"] = cleans[1] - cleans[0] + beside_clean - sum(components.values())
     return _in_money(holding, Explained(first, components, cash), last, cleans[1] + accrued)
 

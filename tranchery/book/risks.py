@@ -36,7 +36,7 @@ def risk_profiles(base: Valuer, contracts: Sequence[Contract]) -> dict[Contract,
         found = dict(_measured(measure, base, batches))
         jumping = _not_smooth(measure, base, found) if measure.difference is Difference.SLOPE else ()
         for contract, risks in found.items():
-            if contract in jumping or any(isnan(risk.value) for risk in risks):
+            if isnan(sum([risk.value for risk in risks])) or contract in jumping:
                 profiles[contract].lacking.append(measure.name)
             else:
                 profiles[contract].risks += risks

@@ -4,6 +4,7 @@ import csv
 import io
 from datetime import date
 
+import numpy as np
 import pandas as pd
 from sqlalchemy import Connection, func, select
 from sqlalchemy.dialects.postgresql import aggregate_order_by
@@ -59,6 +60,6 @@ def _parse(lines: str, forms: dict[str, Form]) -> pd.DataFrame:
     blanks = {name: [""] for name, form in forms.items() if form.is_number or form is Form.DATE}
     frame = pd.read_csv(text, sep="\t", quoting=csv.QUOTE_NONE, dtype=types, keep_default_na=False, na_values=blanks)
     for name in (name for name, form in forms.items() if form is Form.DATE):
-        known = pd.to_datetime([*frame[name].cat.categories, None], format="ISO8601").as_unit("s")
-        frame[name] = known[frame[name].cat.codes]
+        texts = frame[name].array
+        frame[name] = np.array([*texts.categories, "NaT"], dtype="datetime64[s]")[texts.codes]
     return frame

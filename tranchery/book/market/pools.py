@@ -21,6 +21,17 @@ def _schedule(conventions: Conventions, day: date, maturity: date, currency: str
     return conventions.schedule(day, "", maturity, currency)
 
 
+# Most shifts leave a level's terms as they were, and converting it to an upfront takes a bootstrap.
+_contract = lru_cache(32)(IndexContract)
+
+
+@lru_cache(32)
+def _quote(contract: IndexContract, spread: float) -> Quote:
+    quote = contract.quote(1e4 * spread, None)
+    assert quote is not None
+    return quote
+
+
 class IndexPools:
     """Raises `ValueError` where no pool can be had."""
 
@@ -45,7 +56,7 @@ class IndexPools:
         return replace(index.survivors, knots=knots, hazards=hazards, recoveries=recoveries)
 
     def contract(self, level: Level) -> IndexContract:
-        return IndexContract(
+        return _contract(
             day=self.state.day,
             tenor=level.tenor,
             maturity=level.maturity,
@@ -60,9 +71,7 @@ class IndexPools:
         return tuple(level for level in levels if level.maturity > self.state.day + ONE_DAY)
 
     def quote(self, level: Level) -> Quote:
-        quote = self.contract(level).quote(1e4 * level.spread, None)
-        assert quote is not None
-        return quote
+        return _quote(self.contract(level), level.spread)
 
     def matched(self, levels: tuple[Level, ...]) -> IndexMarket:
         if levels not in self._matched:

@@ -46,15 +46,16 @@ class SingleNameCds(CreditSwap):
     @classmethod
     def values(cls, contracts: Sequence[Self], market: Market) -> FloatArray:
         state, maturities = market.state, sorted({contract.maturity for contract in contracts})
-        rows, row_of = np.unique([state.names.rows[contract.curve] for contract in contracts], return_inverse=True)
+        curves = [contract.curve for contract in contracts]
+        rows, row_of = np.unique([state.names.rows[curve] for curve in curves], return_inverse=True)
         knots, hazards = state.hazards
-        discount = state.discounts[state.currencies[contracts[0].curve]]
+        discount = state.discounts[state.currencies[curves[0]]]
         at_default, annuities = many_cds_legs(state.day, maturities, knots, hazards[rows], discount)
         column_of = {maturity: column for column, maturity in enumerate(maturities)}
         cells = row_of, [column_of[contract.maturity] for contract in contracts]
         coupons = np.array([contract.coupon for contract in contracts])
         values = (1 - state.names.recoveries[rows][row_of]) * at_default[cells] - coupons * annuities[cells]
-        return np.where([contract.curve in state.defaulted for contract in contracts], 0.0, values)
+        return np.where([curve in state.defaulted for curve in curves], 0.0, values)
 
     def payout(self, before: MarketState, after: MarketState) -> float:
         has_defaulted = self.curve in after.defaulted and self.curve not in before.defaulted
@@ -74,13 +75,13 @@ class SingleNameCds(CreditSwap):
         """Names do not affect each other, so all are moved at once. The `cs01` is for a whole basis point up."""
         state = base.market.state
         if measure is CS01:
-            shifts = {tenor: tenor_bump(tenor) for tenor in state.names.tenors}
-            changes = {tenor: base.changes_to(base.shifted(shift), contracts) for tenor, shift in shifts.items()}
             risks: dict[Self, list[Risk]] = {contract: [] for contract in contracts}
-            for tenor, figures in changes.items():
-                for (contract, rows), figure in zip(risks.items(), figures.tolist(), strict=True):
-                    if not abs(figure) < NEGLIGIBLE:
-                        rows.append(Risk(measure.name, state.label(contract.curve), tenor, figure))
+            labels, values = [state.label(contract.curve) for contract in contracts], base.values(contracts)
+            for tenor in state.names.tenors:
+                changes = cls.values(contracts, base.shifted(tenor_bump(tenor)).market) - values
+                for rows, label, change in zip(risks.values(), labels, changes.tolist(), strict=True):
+                    if not abs(change) < NEGLIGIBLE:
+                        rows.append(Risk(measure.name, label, tenor, change))
             return risks
         if measure is JUMP_TO_DEFAULT:
             recoveries = state.names.recoveries[[state.names.rows[contract.curve] for contract in contracts]]

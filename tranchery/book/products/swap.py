@@ -13,6 +13,7 @@ from tranchery.market.dates import ONE_DAY, accrued_fraction, coupon_periods
 from tranchery.market.holidays import Holidays
 
 _periods, _accrued = lru_cache(4096)(coupon_periods), lru_cache(4096)(accrued_fraction)
+_holidays = lru_cache(Holidays.of)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -54,14 +55,14 @@ class CreditSwap(Contract):
     def accrued(self, day: date, currency: str) -> float:
         if day >= self.maturity:
             return 0.0
-        return -self.coupon * self.remaining(day) * _accrued(day, self.maturity, Holidays.of(currency))
+        return -self.coupon * self.remaining(day) * _accrued(day, self.maturity, _holidays(currency))
 
     def cash(self, first: date, last: date, currency: str) -> dict[str, float]:
         """A coupon counts from the close at which it leaves the accrued.
 
         `defaults` are payouts, less the coupon that had accrued on the notional which they took away.
         """
-        holidays, coupons, payouts = Holidays.of(currency), 0.0, 0.0
+        holidays, coupons, payouts = _holidays(currency), 0.0, 0.0
         for start, end, _ in _periods(first, self.maturity, holidays):
             if (close := end - ONE_DAY) > last:
                 break
