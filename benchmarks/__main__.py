@@ -13,9 +13,9 @@ NAMES = [
     "implied_factor",
     "fits",
     "commands",
+    "start_up",
     "book",
     "ingest",
-    "release",
     "queries",
     "backfill",
 ]

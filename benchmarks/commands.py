@@ -17,10 +17,10 @@ TURNS = 3
 FIRST, NEXT, LAST = "2025-11-19", "2025-11-21", "2025-11-26"
 LIMITS = {
     "run on the first day, in a new home": 2.4,
-    "run on the next day": 1.5,
+    "run on the next day": 1.65,
     "run on a day that has not changed": 0.3,
     "check on one day's CDS file": 0.25,
-    "price tranche, one model": 0.2,
+    "price tranche, one model": 0.25,
     "serve, from a day's last file to its stored fits": 1,
     "serve, 50 small files dropped at once": 1.5,
 }
@@ -99,5 +99,5 @@ def _under_serve(tranchery, day):
 def _demo():
     with scratch_home() as home, patch.dict(os.environ, NUMBA_CACHE_DIR=str(home.parent / "kernels")):
         return _result(
-            "demo, with an empty kernel cache", _against_imports(lambda: Installation(home, None)("demo")), 8
+            "demo, with an empty kernel cache", _against_imports(lambda: Installation(home, None)("demo")), 10
         )

@@ -36,11 +36,11 @@ def _peak_bytes(pid):
     return 1024 * max(peaks)
 
 
-def watched(scratch, *arguments, cwd=None):
+def watched(scratch, *arguments):
     """Wall time of a whole command, and the peak resident memory of its largest process."""
     start, peak = time.perf_counter(), 0
     with (scratch.home / "benchmark.log").open("w+") as log:
-        process = scratch.start(*arguments, stdout=log, stderr=log, cwd=cwd)
+        process = scratch.start(*arguments, stdout=log, stderr=log)
         waiter = threading.Thread(target=process.wait)
         waiter.start()
         while waiter.is_alive():

@@ -1,6 +1,5 @@
 """Set up a command's own process, and any that runs models, which may be a Dask worker that somebody else started."""
 
-import atexit
 import ctypes
 import gc
 import os
@@ -8,7 +7,7 @@ import platform
 import sys
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cache
 
@@ -22,7 +21,6 @@ _THREAD_COUNTS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 class _Process:
     is_command: bool = False
     started_with_one_thread: bool = False
-    exit_status: int | None = None
 
 
 _PROCESS = _Process()
@@ -37,12 +35,8 @@ def as_command() -> Iterator[None]:
     # Pydantic would read every installed package's metadata, in search of plug-ins.
     os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "__all__")
     collect_seldom()
-    atexit.register(_leave_at_once)
     try:
         yield
-    except SystemExit as ending:
-        _PROCESS.exit_status = code if isinstance(code := ending.code or 0, int) else None
-        raise
     finally:
         gc.freeze()
 
@@ -65,17 +59,6 @@ def end_with_parent() -> None:
 def collect_seldom() -> None:
     """Imports and batches of quotes make millions of objects, which the default would examine again and again."""
     gc.set_threshold(200_000, 20, 50)
-
-
-def _leave_at_once() -> None:
-    """After the libraries' own exit handlers. All that is left is to free every object, which the system does quicker."""
-    if _PROCESS.exit_status is not None:
-        with suppress(OSError, ValueError):
-            if logging := sys.modules.get("logging"):
-                logging.shutdown()
-            sys.stdout.flush()
-            sys.stderr.flush()
-            os._exit(_PROCESS.exit_status)
 
 
 @contextmanager

@@ -1,6 +1,9 @@
 """The process that takes fits from a flow's threads."""
 
 import os
+import signal
+import subprocess
+import sys
 import time
 from contextlib import suppress
 
@@ -40,27 +43,35 @@ def test_it_gives_the_same_fits_and_deltas(helper):
 
 def test_a_fit_is_done_here_once_it_has_gone(helper, monkeypatch):
     monkeypatch.setattr(cores, "LENT", [helper.run])
-    helper.process.kill()
-    for _ in range(2):
-        run = cores.on_a_free_core(cores.timed_fit, model_class("lhp")(), small_market(), None, False)
-        assert run.fit.status == "ok"
+    there = cores.on_a_free_core(os.getpid)
+    assert there != os.getpid()
+    os.kill(there, signal.SIGKILL)
+    assert [cores.on_a_free_core(os.getpid) for _ in range(2)] == [os.getpid()] * 2
 
 
-def test_it_ends_when_its_pipe_closes(helper):
-    helper.process.stdin.close()
-    helper.process.stdin = None
-    assert helper.process.wait(30) == 1
+def test_it_leaves_ctrl_c_to_the_command(helper):
+    there = helper.run(os.getpid)
+    os.kill(there, signal.SIGINT)
+    assert helper.run(os.getpid) == there
 
 
-def test_one_with_other_code_is_given_no_fit(monkeypatch):
-    monkeypatch.setattr(second_core, "whole_source_digest", lambda: "another")
-    own = second_core.SecondCore()
-    try:
-        assert own._line.poll(120)
-        assert own.run(cores.timed_fit, model_class("lhp")(), small_market(), None, False) is None
-        assert own.run(cores.timed_fit, model_class("lhp")(), small_market(), None, False) is None
-    finally:
-        own.close()
+def test_it_ends_when_its_command_is_killed():
+    source = (
+        "import os, time\nfrom tranchery.runtime.second_core import SecondCore\nhelper = SecondCore()\n"
+        "while not (there := helper.run(os.getpid)):\n    time.sleep(0.05)\nprint(there, flush=True)\ninput()"
+    )
+    pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
+    with subprocess.Popen([sys.executable, "-c", source], **pipes) as command:
+        there = psutil.Process(int(command.stdout.readline()))
+        command.kill()
+        wait_until(lambda: not is_helper(there))
+
+
+def test_one_that_is_still_starting_declines_and_is_closed():
+    others, helper = set(psutil.Process().children()), second_core.SecondCore()
+    assert helper.run(os.getpid) is None
+    helper.close()
+    assert not any(map(is_helper, set(psutil.Process().children()) - others))
 
 
 def test_an_error_there_is_raised_here(helper, monkeypatch):
@@ -92,4 +103,4 @@ def test_a_command_that_uses_it_stores_what_one_core_does_and_leaves_no_process(
 
 def is_helper(process):
     with suppress(psutil.Error):
-        return second_core.__name__ in process.cmdline()
+        return "--multiprocessing-fork" in process.cmdline()

@@ -24,7 +24,6 @@ from tranchery.cli import (
     synthesize,
 )
 from tranchery.cli.options import session
-from tranchery.deferred_imports import defer_imports
 from tranchery.errors import Refusal
 from tranchery.process_tuning import as_command
 from tranchery.progress import say
@@ -66,8 +65,6 @@ def common(
 
 
 def main() -> None:
-    # SciPy imports all of NumPy, numba reads YAML only if it has a settings file, and no flow is drawn.
-    defer_imports("numpy.f2py", "numpy.testing", "numpy.ma", "numpy.random", "yaml", "graphviz")
     # Data is UTF-8 whatever the locale, so that a scheduled job prints the same names as a terminal.
     sys.stdout.reconfigure(encoding="utf-8", errors="replace")  # type: ignore[union-attr]
     with as_command():

@@ -1,21 +1,19 @@
-"""A process that takes a fit or a valuation whenever it is idle: `python -m tranchery.runtime.second_core SOCKET`.
+"""A process that takes a fit or a valuation whenever it is idle.
 
 It only saves time. What it cannot take, for whatever reason, is done by the thread that asked.
 """
 
+import multiprocessing
 import os
-import socket
-import subprocess
-import sys
+import signal
 import threading
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ProcessPoolExecutor
 from contextlib import ExitStack, contextmanager, suppress
-from multiprocessing.connection import Connection
 from typing import TYPE_CHECKING
 
-from tranchery.kernel_cache import whole_source_digest
 from tranchery.models.registry import MODEL_NAMES, model_class
-from tranchery.process_tuning import collect_seldom, end_with_parent, is_command
+from tranchery.process_tuning import collect_seldom, is_command
 from tranchery.quotes.records import TrancheQuote
 from tranchery.tasks.cores import LENT, on_a_free_core
 
@@ -27,41 +25,34 @@ _FEWEST_DATES = 3
 
 class SecondCore:
     def __init__(self) -> None:
-        ours, theirs = socket.socketpair()
-        with theirs:
-            self.process = subprocess.Popen(
-                [sys.executable, "-m", __name__, str(theirs.fileno())],
-                stdin=subprocess.PIPE,
-                stderr=subprocess.DEVNULL,
-                pass_fds=[theirs.fileno()],
-                start_new_session=True,
-            )
-        self._line, self._in_use, self._is_ready = Connection(ours.detach()), threading.Lock(), False
+        # A fork would copy the locks that Prefect's threads hold.
+        self._pool = ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), initializer=_prepare)
+        self._in_use, others = threading.Lock(), set(multiprocessing.active_children())
+        # The process inherits this mask, which leaves Ctrl-C to the command.
+        usual = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+        try:
+            self._started = self._pool.submit(os.getpid)
+        finally:
+            signal.pthread_sigmask(signal.SIG_SETMASK, usual)
+        self._processes = set(multiprocessing.active_children()) - others
 
     def run(self, function: Callable[..., object], *arguments: object) -> object:
-        """None if it is busy, still starting, or gone."""
-        if not self._in_use.acquire(blocking=False):
+        """None if it is busy, still starting or gone, or if the function raised."""
+        if not self._started.done() or not self._in_use.acquire(blocking=False):
             return None
         try:
-            # Another copy of Tranchery may come first on its path, and its numbers would not be ours.
-            self._is_ready = self._is_ready or (self._line.poll() and self._line.recv() == whole_source_digest())
-            if not self._is_ready:
-                return None
-            self._line.send((function, *arguments))
-            return self._line.recv()
+            return self._pool.submit(on_a_free_core, function, *arguments).result()
         except Exception:
-            # A late answer would be taken for the next job's.
-            self.process.kill()
-            self._line.close()
             return None
         finally:
             self._in_use.release()
 
     def close(self) -> None:
-        self.process.kill()
-        self.process.communicate()
+        """Between jobs it holds nothing, so there is no need to wait for it to finish starting, or to end itself."""
         with self._in_use:
-            self._line.close()
+            for process in self._processes:
+                process.kill()
+            self._pool.shutdown()
 
 
 @contextmanager
@@ -72,22 +63,23 @@ def second_core(files: "Sequence[QuoteFile]") -> Iterator[None]:
     dates = {day for table in tables for day in table.columns["date"].texts}
     with ExitStack() as stack:
         if is_command() and len(dates) >= _FEWEST_DATES and os.name == "posix" and (os.cpu_count() or 1) > 1:
-            with suppress(OSError):
+            # Some systems have no semaphores for a pool to use.
+            with suppress(OSError, RuntimeError):
                 stack.callback((helper := SecondCore()).close)
                 LENT.append(helper.run)
                 stack.callback(LENT.remove, helper.run)
         yield
 
 
-def _serve(line: Connection) -> None:
-    end_with_parent()
+def _prepare() -> None:
+    threading.Thread(target=_end_with_command, daemon=True).start()
     collect_seldom()
     for name in MODEL_NAMES:
         model_class(name)
-    line.send(whole_source_digest())
-    while True:
-        line.send(on_a_free_core(*line.recv()))
 
 
-if __name__ == "__main__":
-    _serve(Connection(int(sys.argv[1])))
+def _end_with_command() -> None:
+    """A pool's process would wait for ever for the jobs of a command that was killed."""
+    if command := multiprocessing.parent_process():
+        command.join()
+        os._exit(1)

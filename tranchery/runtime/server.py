@@ -19,8 +19,6 @@ from queue import SimpleQueue
 import psycopg
 import uvicorn
 
-from tranchery.runtime.server_start import QUICK_SETTINGS, import_server
-
 _SETTINGS = {
     "PREFECT_SERVER_DATABASE_SQLALCHEMY_CONNECT_ARGS_SEARCH_PATH": "prefect",
     "PREFECT_SERVER_DATABASE_CONNECTION_URL": "postgresql+asyncpg://",
@@ -34,6 +32,11 @@ _SETTINGS = {
     "PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_FLUSH_INTERVAL": "1",
     "PREFECT_SERVER_SERVICES_EVENT_PERSISTER_BATCH_SIZE": "200",
     "PREFECT_SERVER_SERVICES_EVENT_PERSISTER_FLUSH_INTERVAL": "0.5",
+}
+_QUICK_SETTINGS = {
+    # Even with nothing to register, this would import every Prefect plug-in, and so Dask.
+    "PREFECT_SERVER_MEMOIZE_BLOCK_AUTO_REGISTRATION": "false",
+    "PY_KEY_VALUE_DISABLE_BEARTYPE": "true",
 }
 _LOOK_SECONDS = 0.03
 # For each of the two steps of stopping: reading the events that wait, and writing them.
@@ -114,7 +117,7 @@ async def _events_read() -> None:
 
 def main() -> None:
     listener, full = socket.socket(fileno=int(sys.argv[1])), sys.argv[2] == "full"
-    os.environ.update(_SETTINGS | QUICK_SETTINGS)
+    os.environ.update(_SETTINGS | _QUICK_SETTINGS)
     retention = max(round(float(sys.argv[3])), 1)
     os.environ.setdefault("PREFECT_SERVER_EVENTS_RETENTION_PERIOD", f"PT{retention}S")
     os.environ.setdefault("PREFECT_SERVER_SERVICES_DB_VACUUM_LOOP_SECONDS", str(min(retention / 4, 3600)))
@@ -123,7 +126,8 @@ def main() -> None:
     threading.Thread(target=_watch_parent, args=(database, serving, parent_gone), daemon=True).start()
     # Start-up makes millions of lasting objects, and collecting among them is a third of its time.
     gc.disable()
-    create_app = import_server()
+    from prefect.server.api.server import create_app
+
     os.environ.update(database.get())
     with ExitStack() as settings:
         _prepare_schema(settings)
