@@ -17,6 +17,7 @@ from tests.book.synthetic_desk import (
     MEMBERS,
     NAME_TENORS,
     OUTSIDER,
+    SERIES,
     Desk,
     position_of,
     random_markets,
@@ -26,9 +27,11 @@ from tests.book.toys import SurvivalBond, twin_bond, with_toys
 from tests.book.twin import change
 from tests.quote_files import MONDAY, write_days
 from tranchery.book.engine import Valuer
-from tranchery.book.market.factors import NameKey
+from tranchery.book.market.factors import Kind, NameKey
+from tranchery.book.market.shifts import Shift
+from tranchery.book.measures import Measure
 from tranchery.book.products.protocol import Contract
-from tranchery.book.risks import risk_profiles
+from tranchery.book.risks import bumped, risk_profiles
 from tranchery.settings import Scenario
 
 BP, END = 1e-4, date(2030, 3, 20)
@@ -91,9 +94,9 @@ def test_it_gets_its_pnl_and_its_stress(desk, markets):
 def test_a_new_measure_reaches_the_products_that_there_are(desk, markets, label):
     market, deal, result = markets[FIRST], DEALS[label], desk.results(FIRST)[label]
     buckets = {}
-    for bumped, _ in market.zeros:
-        zeros = tuple((tenor, rate + BP * (tenor == bumped)) for tenor, rate in market.zeros)
-        buckets[None, bumped] = change(deal, market, replace(market, zeros=zeros))
+    for moved, _ in market.zeros:
+        zeros = tuple((tenor, rate + BP * (tenor == moved)) for tenor, rate in market.zeros)
+        buckets[None, moved] = change(deal, market, replace(market, zeros=zeros))
     found = risks(result, "toy_ir01")
     assert {key: found.get(key, 0.0) for key in buckets} == pytest.approx(buckets, rel=1e-3, abs=1e-11)
     blown = market
@@ -167,3 +170,16 @@ def test_both_go_from_a_file_to_the_views(tranchery, tmp_path):
     assert row["toy_ir01"] == pytest.approx(row["ir01"], rel=1e-3) and "toy_blow_out" not in row
     assert tranchery.count("risk.sensitivities WHERE measure = 'toy_blow_out' AND value < 0") == 2
     assert tranchery.count("risk.stress WHERE value < 0") == 2
+
+
+def test_a_measure_may_move_two_kinds_of_factor_tenor_by_tenor(desk, markets):
+    market, contract = markets[FIRST], desk.contracts(FIRST)["equity"]
+    shift = Shift.adding(BP, Kind.INDEX_LEVEL, Kind.FITTED_LEVEL)
+    rows = bumped(Measure(name="basis", unit="1 bp", shift=shift, by=("tenor",)), Valuer(desk.state(FIRST)), [contract])
+    wider = {
+        tenor: replace(market, levels=market.levels | {end: market.levels[end] + BP}) for tenor, end in SERIES.items()
+    }
+    expected = {tenor: change(DEALS["equity"], market, moved) for tenor, moved in wider.items()}
+    assert {risk.tenor: risk.value for risk in rows[contract]} == pytest.approx(expected, rel=1e-3)
+    with pytest.raises(ValueError, match="must leave open"):
+        Measure(name="basis", unit="1 bp", shift=shift.only(tenor="5Y"), by=("tenor",))

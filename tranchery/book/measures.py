@@ -45,6 +45,10 @@ class Measure:
     difference: Difference = Difference.CHANGE
     adds_up: AddsUp = AddsUp.ALL
 
+    def __post_init__(self) -> None:
+        if any(getattr(move.factor, part) for move in self.shift.moves for part in self.by):
+            raise ValueError(f"{self.name} is given by {' and '.join(self.by)}, which its shift must leave open")
+
     def applies_to(self, contract: Exposed) -> bool:
         """Whether the contract's product depends on a kind of factor that the shift moves."""
         return any(move.factor.kind in contract.factor_kinds for move in self.shift.moves)

@@ -3,12 +3,13 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from math import isclose, isnan, nan
+from typing import NamedTuple
 
 import numpy as np
 
 from tranchery.book.engine import PRICING_ERRORS, Valuer
 from tranchery.book.market.exposures import factors_behind, factors_of_fit, tightest_spread
-from tranchery.book.market.factors import Factor
+from tranchery.book.market.factors import Subject
 from tranchery.book.market.shifts import SPREAD_KINDS, Shift
 from tranchery.book.market.state import MarketState
 from tranchery.book.measures import MEASURES, NEGLIGIBLE, Difference, Measure, Risk
@@ -27,6 +28,11 @@ class Profile:
 
     risks: list[Risk] = field(default_factory=list)
     lacking: list[str] = field(default_factory=list)
+
+
+class _Bucket(NamedTuple):
+    name: Subject | None
+    tenor: str | None
 
 
 def risk_profiles(base: Valuer, contracts: Sequence[Contract]) -> dict[Contract, Profile]:
@@ -72,30 +78,31 @@ def _not_smooth(measure: Measure, base: Valuer, found: Mapping[Contract, list[Ri
 def bumped(measure: Measure, base: Valuer, contracts: Sequence[Contract]) -> Mapping[Contract, list[Risk]]:
     """By full repricing alone, which is also the slow twin of every adjoint."""
     if not measure.by:
-        figures = zip(contracts, _figures(measure, measure.shift, base, contracts), strict=True)
-        return {contract: [Risk(measure.name, None, None, figure)] for contract, figure in figures}
-    exposed: dict[tuple[Factor, str | None], list[Contract]] = {}
+        wholes = zip(contracts, _figures(measure, measure.shift, base, contracts), strict=True)
+        return {contract: [Risk(measure.name, None, None, figure)] for contract, figure in wholes}
+    exposed: dict[tuple[_Bucket, str | None], list[Contract]] = {}
     for contract in contracts:
-        for bucket in _buckets(measure, base.state, contract).items():
-            exposed.setdefault(bucket, []).append(contract)
+        for labelled in _buckets(measure, base.state, contract).items():
+            exposed.setdefault(labelled, []).append(contract)
     risks: dict[Contract, list[Risk]] = {contract: [] for contract in contracts}
-    for (factor, label), holders in exposed.items():
-        for contract, figure in zip(holders, _figures(measure, measure.shift.only(factor), base, holders), strict=True):
-            if factor.tenor is None or not abs(figure) < NEGLIGIBLE:
-                risks[contract].append(Risk(measure.name, label, factor.tenor, figure))
+    for (bucket, label), holders in exposed.items():
+        figures = _figures(measure, measure.shift.only(*bucket), base, holders)
+        for contract, figure in zip(holders, figures, strict=True):
+            if bucket.tenor is None or not abs(figure) < NEGLIGIBLE:
+                risks[contract].append(Risk(measure.name, label, bucket.tenor, figure))
     return risks
 
 
-def _buckets(measure: Measure, state: MarketState, contract: Contract) -> dict[Factor, str | None]:
-    """The factors that the measure has a row for, each with the name that the row gives."""
+def _buckets(measure: Measure, state: MarketState, contract: Contract) -> dict[_Bucket, str | None]:
+    """Those that the measure has a row for, each with the name that the row gives."""
     factors = [labelled for underlying in contract.underlyings for labelled in factors_behind(state, underlying)]
     if contract.fit and contract.fit in state.fits:
         factors += factors_of_fit(state, contract.fit)
-    buckets: dict[Factor, str | None] = {}
-    by_name, by_tenor = "name" in measure.by, "tenor" in measure.by
+    buckets: dict[_Bucket, str | None] = {}
+    kinds, by_name, by_tenor = measure.shift.kinds, "name" in measure.by, "tenor" in measure.by
     for factor, label in factors:
-        if any(move.factor.kind is factor.kind for move in measure.shift.moves):
-            bucket = Factor(factor.kind, factor.name if by_name else None, factor.tenor if by_tenor else None)
+        if factor.kind in kinds:
+            bucket = _Bucket(factor.name if by_name else None, factor.tenor if by_tenor else None)
             buckets.setdefault(bucket, label if by_name else None)
     return buckets
 

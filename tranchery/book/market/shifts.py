@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Self
 
-from tranchery.book.market.factors import Factor, Kind
+from tranchery.book.market.factors import Factor, Kind, Subject
 
 BASIS_POINT, POINT = 1e-4, 0.01
 
@@ -55,9 +55,12 @@ class Shift:
         """A share of each move. At -1 it is the opposite move."""
         return replace(self, moves=tuple(Move(move.factor, move.scale**share, move.add * share) for move in self.moves))
 
-    def only(self, factor: Factor) -> Self:
-        """The moves of this factor's kind, made to it alone."""
-        moves = (move._replace(factor=factor) for move in self.moves if move.factor.kind is factor.kind)
+    def only(self, name: Subject | None = None, tenor: str | None = None) -> Self:
+        """Each move, made to this name or this tenor alone."""
+        moves = []
+        for move in self.moves:
+            factor = move.factor._replace(name=name or move.factor.name, tenor=tenor or move.factor.tenor)
+            moves.append(move._replace(factor=factor))
         return replace(self, moves=tuple(moves))
 
 

@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from tranchery.book.market.factors import Factor, Kind
 from tranchery.book.measures import CS01, JUMP_TO_DEFAULT, NEGLIGIBLE
 from tranchery.book.products.look_through import NameBumps, Response, name_bumps
 from tranchery.book.products.protocol import Repricer
@@ -38,7 +37,7 @@ def _made_to_add_up(
     """
 
     def slope(tenor: str) -> FloatArray:
-        shift = CS01.shift.only(Factor(Kind.SPREAD, tenor=tenor))
+        shift = CS01.shift.only(tenor=tenor)
         up, down = (base.shifted(shift.times(share)).values(batch.contracts) for share in (0.5, -0.5))
         return up - down
 
@@ -79,7 +78,7 @@ def _jumps_by_repricing(batch: TrancheBatch, base: Repricer) -> FloatArray:
     pool, members = batch.market.pool, base.market.state.indices[batch.index].members
 
     def jump(place: int) -> FloatArray:
-        after = base.shifted(JUMP_TO_DEFAULT.shift.only(Factor(Kind.DEFAULT, members[place])))
+        after = base.shifted(JUMP_TO_DEFAULT.shift.only(members[place]))
         return base.changes_to(after, batch.contracts)
 
     chances = pool.default_probabilities([batch.schedule.maturity])[:, 0]
