@@ -4,13 +4,12 @@ import compileall
 import shutil
 import time
 from pathlib import Path
-from statistics import median
 
 from benchmarks.days import one_day, six_days
 from benchmarks.harness import Result
 from benchmarks.processes import installation
 
-PACKAGE, TURNS = Path(__file__).parents[1] / "tranchery", 5
+PACKAGE, TURNS = Path(__file__).parents[1] / "tranchery", 8
 FIRST, NEXT = "2025-11-19", "2025-11-21"
 # Each has the command that it serves most, and the edits that take it out: a file, its text, and what replaces that.
 TRICKS = {
@@ -22,9 +21,7 @@ TRICKS = {
         ("runtime/server.py", "    gc.disable()\n", ""),
         ("runtime/server.py", "        gc.freeze()\n", ""),
     ),
-    "deferred imports": ("run", ("validation/loading.py", 'defer_imports("scipy.stats", "altair")', "pass")),
     "the server's quick settings": ("run", ("runtime/server.py", "_SETTINGS | _QUICK_SETTINGS", "_SETTINGS")),
-    "the server's quick stop": ("run", ("runtime/server.py", "if server.started and not", "if False and not")),
     "no search for Pydantic plug-ins": ("price", ("process_tuning.py", "PYDANTIC_DISABLE_PLUGINS", "UNUSED")),
     "one BLAS thread from the start": ("price", ("process_tuning.py", 'os.environ.setdefault(name, "1")', '""')),
     "kernels loaded without the compiler": ("price", ("numerics/compiler.py", "= _QuickCache(", "= FunctionCache(")),
@@ -78,11 +75,10 @@ def measure(yardstick_seconds):
         commands, plain = Commands(scratch), copy_of_package(scratch.home / "plain")
         for number, (trick, (command, *edits)) in enumerate(TRICKS.items()):
             times = {plain: [], copy_of_package(scratch.home / str(number), edits): []}
-            # The first turn warms the caches, and the copies take turns to go first.
-            for turn in range(TURNS + 1):
+            # The copies take turns to go first. Noise only adds time, so each one's three quickest turns count.
+            for turn in range(TURNS):
                 for tree in list(times)[:: -1 if turn % 2 else 1]:
                     times[tree].append(commands.time(command, tree))
-            with_it, without = (timings[1:] for timings in times.values())
-            saved = median(1 - quick / slow for quick, slow in zip(with_it, without, strict=True))
-            detail = f"{median(with_it):.2f} s, against {median(without):.2f} s"
-            yield Result(f"share of {command} saved by {trick}", saved, detail=detail)
+            with_it, without = (sum(sorted(timings)[:3]) / 3 for timings in times.values())
+            detail = f"{with_it:.2f} s, against {without:.2f} s"
+            yield Result(f"share of {command} saved by {trick}", 1 - with_it / without, detail=detail)

@@ -92,10 +92,6 @@ async def _serve(server: uvicorn.Server, listener: socket.socket, parent_gone: t
     task.add_done_callback(lambda _: parent_gone.set())
     await asyncio.to_thread(parent_gone.wait)
     await _events_read()
-    if server.started and not (server.should_exit or server.server_state.tasks):
-        # With no request in hand, this is all that uvicorn's own way of stopping does, apart from two pauses.
-        await server.lifespan.shutdown()
-        os._exit(0)
     server.should_exit = True
     await task
 
@@ -137,7 +133,6 @@ def main() -> None:
         gc.enable()
         serving.set()
         asyncio.run(_serve(server, listener, parent_gone))
-        os._exit(0)
 
 
 if __name__ == "__main__":

@@ -6,7 +6,6 @@ from functools import cache
 from importlib import import_module
 from types import ModuleType
 
-from tranchery.deferred_imports import defer_imports
 from tranchery.telemetry import switch_off
 
 _ONE_IMPORT = threading.Lock()
@@ -15,8 +14,6 @@ _ONE_IMPORT = threading.Lock()
 @cache
 def load_great_expectations() -> ModuleType:
     switch_off()
-    # These serve no expectation that is used here.
-    defer_imports("scipy.stats", "altair")
     with _ONE_IMPORT:
         gx = import_module("great_expectations")
     logging.getLogger("great_expectations").setLevel(logging.ERROR)
