@@ -22,7 +22,6 @@ TRICKS = {
         ("runtime/server.py", "        gc.freeze()\n", ""),
     ),
     "the server's quick settings": ("run", ("runtime/server.py", "_SETTINGS | _QUICK_SETTINGS", "_SETTINGS")),
-    "no search for Pydantic plug-ins": ("price", ("process_tuning.py", "PYDANTIC_DISABLE_PLUGINS", "UNUSED")),
     "one BLAS thread from the start": ("price", ("process_tuning.py", 'os.environ.setdefault(name, "1")', '""')),
     "kernels loaded without the compiler": ("price", ("numerics/compiler.py", "= _QuickCache(", "= FunctionCache(")),
     "a second process": ("six days", ("runtime/second_core.py", "_FEWEST_DATES = 3", "_FEWEST_DATES = 99")),

@@ -32,8 +32,6 @@ def as_command() -> Iterator[None]:
     # Thread pools cost more to start than they save.
     counts = {os.environ.setdefault(name, "1") for name in _THREAD_COUNTS}
     _PROCESS.is_command, _PROCESS.started_with_one_thread = True, counts == {"1"} and "numpy" not in sys.modules
-    # Pydantic would read every installed package's metadata, in search of plug-ins.
-    os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "__all__")
     collect_seldom()
     try:
         yield
