@@ -13,6 +13,7 @@ test: install
 
 soak: install
 	$(BIN)/pytest -s tests/runtime/soak.py
+	$(BIN)/pytest -n 2 tests/history/soak.py
 
 lint: install
 	$(BIN)/ruff check .

@@ -15,6 +15,7 @@ NAMES = [
     "commands",
     "start_up",
     "book",
+    "history",
     "ingest",
     "queries",
     "backfill",

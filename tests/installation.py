@@ -53,11 +53,16 @@ class Server:
             connection.execute(statement)
 
     @contextmanager
-    def database(self):
+    def database(self, like=None):
+        """An empty one, or a copy of the one at the URL `like`."""
         from tranchery.store.database import close_pools
 
         name = f"tranchery_test_{uuid.uuid4().hex}"
-        self.execute(f"CREATE DATABASE {name}")
+        if like:
+            close_pools()
+        self.execute(
+            f"CREATE DATABASE {name}" + (f" TEMPLATE {re.search('tranchery_test_[0-9a-f]+', like)[0]}" if like else "")
+        )
         try:
             yield re.sub(r"(://[^/?]*)(/[^?]*)?", rf"\1/{name}", self.admin.url, count=1)
         finally:
@@ -77,7 +82,7 @@ class Result:
 
 class Installation:
     def __init__(self, home, url):
-        self.home, self.url = home, url
+        self.home, self.url, self.known_at = home, url, None
 
     @property
     def environment(self):
@@ -97,14 +102,18 @@ class Installation:
         (self.home / "tranchery.toml").write_text(settings)
 
     def __call__(self, *arguments, status=0):
-        """Run a command, in this process unless it needs servers of its own, and check its exit status."""
+        result = self.attempt(*arguments)
+        assert result.status == status, result.err
+        return result
+
+    def attempt(self, *arguments):
+        """Run a command, in this process unless it needs servers of its own."""
         if self.url:
             result = self._run_here([str(argument) for argument in arguments])
         else:
             process = self.start(*arguments)
             out, err = process.communicate(timeout=600)
             result = Result(process.returncode, out, err)
-        assert result.status == status, result.err
         assert "Traceback" not in result.err
         return result
 
@@ -129,6 +138,8 @@ class Installation:
 
     def sql(self, statement, *parameters):
         with self.workspace.database.connect() as connection:
+            if self.known_at:
+                connection.execute("SELECT set_config('tranchery.known_at', %s, false)", [self.known_at.isoformat()])
             cursor = connection.cursor(row_factory=namedtuple_row).execute(statement, parameters or None)
             return cursor.fetchall() if cursor.description else None
 

@@ -19,10 +19,13 @@ _ROOT = Path(__file__).parent
 _PREFIX = "kernels-"
 
 
+def source_files(root: Path = _ROOT, packages: tuple[str, ...] = KERNEL_PACKAGES) -> list[Path]:
+    return sorted(path for package in packages for path in (root / package).rglob("*.py"))
+
+
 @cache
 def source_digest(root: Path = _ROOT, packages: tuple[str, ...] = KERNEL_PACKAGES) -> str:
-    sources = sorted(path for package in packages for path in (root / package).rglob("*.py"))
-    return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:12]
+    return hashlib.sha256(b"".join(path.read_bytes() for path in source_files(root, packages))).hexdigest()[:12]
 
 
 def whole_source_digest() -> str:

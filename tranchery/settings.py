@@ -43,6 +43,9 @@ class IndexSettings(Section):
     doc_clause: str | None = None
     retired: date | None = None
 
+    def runs(self, model: str) -> bool:
+        return model in self.models
+
     @field_validator("models")
     @classmethod
     def _known_models(cls, models: tuple[str, ...]) -> tuple[str, ...]:

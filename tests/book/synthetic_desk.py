@@ -127,8 +127,6 @@ class Desk:
             positions=QuoteFrame.from_table(Position, table).records(),
             members=members,
             histories={},
-            sizes={},
-            recoveries={},
         )
 
     def market_on(self, day):

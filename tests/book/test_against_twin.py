@@ -170,7 +170,7 @@ def test_a_shock_is_applied_in_order(markets, results, label):
 
 
 def replayed(today, first, last):
-    """A name that either date lacks moves with the median ratio of the curves in use: the index's, and the CDS'."""
+    """A name that either date lacks moves with the median ratio of those that both quote."""
 
     def ratios(name):
         return [
@@ -178,8 +178,7 @@ def replayed(today, first, last):
         ]
 
     known = {name: ratios(name) for name in today.spreads if name in first.spreads and name in last.spreads}
-    in_use = [*MEMBERS, *(deal.name for deal in DEALS.values())]
-    median = statistics.median(ratio for name in in_use for ratio in known.get(name, ()))
+    median = statistics.median(ratio for name in first.spreads.keys() & last.spreads.keys() for ratio in ratios(name))
     spreads = {
         name: {end: s * ratio for (end, s), ratio in zip(curve.items(), known.get(name, [median] * 3), strict=True)}
         for name, curve in today.spreads.items()

@@ -35,6 +35,7 @@ from tranchery.book.measures import CS01, JUMP_TO_DEFAULT
 from tranchery.book.pnl import STEPS
 from tranchery.book.risks import bumped, risk_profiles
 from tranchery.models.affine_jump import AffineJump
+from tranchery.quotes.readings import Slice
 
 FIT, MEMBER = FitKey(INDEX, "base_correlation"), MEMBERS[3].casefold()
 
@@ -108,7 +109,7 @@ def test_a_period_is_small_and_outlives_both_markets(desk):
 
 def test_a_replay_says_what_it_lacks(desk):
     state = desk.state(FIRST)
-    period = period_between(replace(state, fits={}, rates={}, indices={}), desk.state(LAST))
+    period = period_between(replace(state, fits={}, rates={}, indices={}), desk.state(LAST), typical=1.1)
     remarks = {key: "; ".join(said) for key, said in Replay(period, state).remarks.items()}
     assert "median name" in remarks[INDEX] and "median name" in remarks[NameKey(DEFAULTER.casefold())]
     assert "no base correlations" in remarks[FIT] and remarks[NameKey(MEMBER)].startswith("its rates are held")
@@ -177,31 +178,34 @@ def test_a_cs01_that_would_be_a_jump_in_the_fit_is_said_to_be_lacking(desk):
     assert profile.lacking[0] == "cs01" and "jump_to_default" in {risk.measure for risk in profile.risks}
 
 
-def test_the_state_has_the_ids_of_what_it_read(desk):
+def test_reading_notes_what_it_found_and_where_it_found_nothing(desk):
     def ids(frame, day, **equal):
         rows = frame.on(day)
         return {row.quote_id for row in rows if all(getattr(row, name) == value for name, value in equal.items())}
 
     quotes, members = desk.quotes, {member.name: member.quote_id for member in desk.terms.members}
-    sources, rates = desk.state(DEFAULT).sources, ids(quotes.rates, DEFAULT)
-    assert sources[NameKey("outsider")].quotes == rates | ids(quotes.cds, DEFAULT, name=OUTSIDER)
-    carried = ids(quotes.cds, COUPON, name=DEFAULTER)
-    assert sources[NameKey(DEFAULTER.casefold())].quotes == rates | carried | {members[DEFAULTER]}
-    pool = ids(quotes.cds, DEFAULT) - ids(quotes.cds, DEFAULT, name=OUTSIDER)
-    assert sources[INDEX].quotes == rates | pool | ids(quotes.index, DEFAULT) | set(members.values())
-    everything = sources[INDEX] | sources[FIT]
-    assert (everything.markets, everything.calibrations) == ({102}, {202})
+    outsider, defaulter = NameKey("outsider"), NameKey(DEFAULTER.casefold())
+    readings, rates = desk.market_on(DEFAULT).read([outsider, defaulter, INDEX])[1], ids(quotes.rates, DEFAULT)
+    assert set(readings[outsider].lineage) == rates | ids(quotes.cds, DEFAULT, name=OUTSIDER)
+    assert Slice.on("members name outsider", DEFAULT) in readings[outsider].slices
+    assert set(readings[defaulter].lineage) == rates | ids(quotes.cds, COUPON, name=DEFAULTER) | {members[DEFAULTER]}
+    assert Slice.on("cds name name 00", DEFAULT) in readings[defaulter].slices
+    own = ids(quotes.index, DEFAULT) | ids(quotes.tranches, DEFAULT) | set(members.values())
+    assert set(readings[INDEX].lineage) == rates | own | ids(quotes.cds, DEFAULT) - ids(
+        quotes.cds, DEFAULT, name=OUTSIDER
+    )
+    assert desk.market_on(DEFAULT).read([outsider])[1][outsider].digest() == readings[outsider].digest()
 
 
 def test_a_quote_that_the_state_does_not_name_has_no_bearing_on_it(desk):
     market, underlyings = desk.market_on(DEFAULT), [INDEX, NameKey(DEFAULTER.casefold())]
-    state = market.state(underlyings)
-    read = set().union(*(sources.quotes for sources in state.sources.values()))
+    state, readings = market.read(underlyings)
+    read = set().union(*(reading.quote_ids for reading in readings.values()))
 
     def without(quote_ids):
         quotes = type(market.quotes)(desk.quotes.without(quote_ids), market.quotes.settings)
         return figures(replace(market, quotes=quotes).state(underlyings))
 
     assert without(set(range(10_000)) - read) == figures(state)
-    dated = read - {member.quote_id for member in desk.terms.members}
+    dated = read - set(desk.quotes.tranches.columns["quote_id"])
     assert all(without({quote_id}) != figures(state) for quote_id in sorted(dated)[::3])

@@ -14,8 +14,8 @@ from tranchery.book.market.factors import Kind
 VIEWS = ("positions", "valuations", "sensitivities", "pnl", "cash_flows", "stress")
 
 
-def contents(tranchery):
-    return {view: sorted(map(repr, tranchery.sql(f"SELECT * FROM risk.{view}"))) for view in VIEWS}
+def contents(tranchery, columns):
+    return {view: sorted(map(repr, tranchery.sql(f"SELECT {columns[view]} FROM risk.{view}"))) for view in VIEWS}
 
 
 def test_a_database_of_format_0005_keeps_its_book_views(tranchery):
@@ -25,9 +25,10 @@ def test_a_database_of_format_0005_keeps_its_book_views(tranchery):
         """UPDATE ledger.valuations v SET message = 'assumed; these risks could not be had: correlation01, gamma; so on'
         FROM ledger.positions_quotes p WHERE p.quote_id = v.quote_id AND position = 'equity 2'"""
     )
-    before = contents(tranchery)
+    columns = {view: ", ".join(tranchery.sql(f"SELECT * FROM risk.{view}")[0]._fields) for view in VIEWS}
+    before = contents(tranchery, columns)
     tranchery("db", "upgrade")
-    assert contents(tranchery) == before and all(before.values())
+    assert contents(tranchery, columns) == before and all(before.values())
     lacking = tranchery.sql("SELECT DISTINCT position, measure FROM risk.lacking_risks ORDER BY 2")
     assert lacking == [("equity 2", "correlation01"), ("equity 2", "gamma")]
     ((day,),) = tranchery.sql("SELECT min(as_of) FROM risk.lacking_risks")

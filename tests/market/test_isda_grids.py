@@ -5,13 +5,14 @@ from datetime import date
 import pandas as pd
 import pytest
 
-from tests.assembly.from_files import book_of
+from tests.assembly.from_files import book_of, read_quotes
 from tests.outside_data import data_path
 from tranchery.market.cds import value_quoted_cds
 from tranchery.market.dates import tenor_years
 from tranchery.market.holidays import Holidays
 from tranchery.market.rate_conventions import RateTerms
 from tranchery.market.rate_curves import RateQuote, bootstrap_discount_curve
+from tranchery.settings import Settings
 
 # These grids were not made from the files that they name: docs/indices.md has the evidence.
 OTHER_SPOT = {"InterestRates_AUD_20090909.xml": 2, "InterestRates_NZD_20090909.xml": 0}
@@ -33,8 +34,8 @@ def worst_miss(rows, discount):
 def grids():
     """Each file's rows, trade date, currency and quotes, and the quotes of all the files."""
     folder = data_path("isda/grids_2009")
-    book = book_of(sorted((folder / "rates").iterdir()))
-    quotes = book.quotes.rates.records()
+    book = book_of(paths := sorted((folder / "rates").iterdir()))
+    quotes = read_quotes(paths, Settings())[0].rates.records()
     by_file = enumerate(pd.read_csv(folder / "grid.csv").groupby("rates_file"))
     return {
         name: (

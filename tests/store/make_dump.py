@@ -27,6 +27,10 @@ if __name__ == "__main__":
         tranchery("run", SAMPLE, "--as-of", "2005-12-05")
         tranchery("withdraw", "--file", "synthetic_cds.csv", "--line", 2, "--reason", "an example")
         tranchery("run", *days, "--model", "base_correlation", "--model", "hull_white")
+        # A corrected notional restates its P&L, and one that is only ingested leaves results stale.
+        for command, notional in (("run", "3000000"), ("ingest", "4000000")):
+            (home / f"{command}.csv").write_text(days[-1].read_text().replace(",2000000,", f",{notional},"))
+            tranchery(command, home / f"{command}.csv", *["--model", "hull_white"] * (command == "run"))
         tranchery("acknowledge", tranchery.sql("SELECT min(alert_id) FROM risk.alerts")[0][0], "--reason", "an example")
         tranchery.sql("UPDATE ledger.acknowledgements SET acknowledged_by = 'sample'; DELETE FROM ledger.settled_runs")
         (home / "book.csv").write_text("name,exposure,pd,pd_sd,sector:US\nSYNTHETIC A,1000,0.02,0.01,1\n")

@@ -15,17 +15,17 @@ from tranchery.assembly.pools import Blocked
 from tranchery.assembly.quote_book import QuoteBook
 from tranchery.book.market.factors import CurveKey, FitKey, MemberKey, NameKey, Underlying
 from tranchery.book.market.name_curves import NameTable
-from tranchery.book.market.sources import Sources
 from tranchery.book.market.state import BookFit, IndexState, Level, MarketState
 from tranchery.book.notes import Note, Standing
 from tranchery.market.dates import ONE_DAY, standard_maturity
 from tranchery.market.index_contract import IndexContract
 from tranchery.market.index_market import IndexMarket
-from tranchery.market.rate_curves import Forwards
+from tranchery.market.rate_curves import Forwards, RateQuote
 from tranchery.market.schedule import Conventions
 from tranchery.phrases import listed
 from tranchery.quotes.built import TenorTerms
-from tranchery.quotes.history import SeriesHistory
+from tranchery.quotes.history import history_of
+from tranchery.quotes.readings import FIT, MARKET, Reading, Slice, address, note
 
 # What a finding on the rates does to whatever is discounted on them.
 _RATE_STANDINGS = {"carried_forward": Standing.STALE_CURVE, "thin_rates": Standing.EXTRAPOLATED}
@@ -41,12 +41,11 @@ class StoredIndex:
     terms: Sequence[TenorTerms]
     fits: Mapping[str, BookFit]
     calibration_ids: Mapping[str, int]
-    is_stale: bool = False
 
 
 @dataclass(eq=False)
-class _Reading:
-    """What has been read for one underlying. With a cause for being `absent`, it cannot be valued."""
+class _Found:
+    """What has been found for one underlying. With a cause for being `absent`, it cannot be valued."""
 
     curves: dict[CurveKey, NameCurve] = field(default_factory=dict)
     index: IndexState | None = None
@@ -54,8 +53,7 @@ class _Reading:
     currency: str | None = None
     absent: str | None = None
     notes: list[Note] = field(default_factory=list)
-    quote_ids: list[int] = field(default_factory=list)
-    market_ids: list[int] = field(default_factory=list)
+    reading: Reading = field(default_factory=Reading)
 
     @property
     def currencies(self) -> set[str]:
@@ -74,30 +72,31 @@ class BookMarket:
     rejected: Collection[int] = ()
 
     def state(self, underlyings: Collection[Underlying]) -> MarketState:
-        readings = dict(self._read_names([key for key in underlyings if isinstance(key, NameKey)]))
+        return self.read(underlyings)[0]
+
+    def read(self, underlyings: Collection[Underlying]) -> tuple[MarketState, dict[Underlying, Reading]]:
+        """With what was read for each."""
+        every = dict(self._find_names([key for key in underlyings if isinstance(key, NameKey)]))
         for name in (key for key in underlyings if isinstance(key, str)):
-            readings[name] = self._read_index(name)
+            every[name] = self._find_index(name)
         curves: dict[CurveKey, NameCurve] = {}
         defaulted: dict[CurveKey, float] = {}
-        sources: dict[Underlying | FitKey, Sources] = {}
-        indices, fits, rates = {}, {}, {}
-        for key, reading in readings.items():
-            curves |= reading.curves
-            defaulted |= reading.defaulted
-            for currency in reading.currencies:
-                discounting = self.quotes.discounting(self.day, currency)
-                rates[currency] = discounting.quotes
-                reading.quote_ids += discounting.quote_ids
-            if reading.currency:
-                reading.notes += self.rate_notes(reading.currency)
-            sources[key] = Sources(frozenset(reading.quote_ids), frozenset(reading.market_ids))
-            if reading.index:
-                indices[reading.index.name] = reading.index
-        for name, stored in self.stored.items():
-            for model, fit in stored.fits.items() if name in indices else ():
-                fits[FitKey(name, model)] = fit
-                sources[FitKey(name, model)] = Sources(calibrations=frozenset([stored.calibration_ids[model]]))
-        return MarketState(
+        indices, rates = {}, dict[str, tuple[RateQuote, ...]]()
+        for found in every.values():
+            curves |= found.curves
+            defaulted |= found.defaulted
+            with found.reading:
+                rates |= {currency: self.quotes.discounting(self.day, currency).quotes for currency in found.currencies}
+                found.notes += self.rate_notes(found.currency) if found.currency else []
+            if found.index:
+                indices[found.index.name] = found.index
+        fits = {
+            FitKey(name, model): fit
+            for name, stored in self.stored.items()
+            for model, fit in stored.fits.items()
+            if name in indices
+        }
+        state = MarketState(
             day=self.day,
             rates=rates,
             forwards=Forwards(self.quotes.settings.curves.forwards),
@@ -105,74 +104,82 @@ class BookMarket:
             indices=indices,
             fits=fits,
             defaulted=defaulted,
-            absent={key: reading.absent for key, reading in readings.items() if reading.absent},
-            notes={key: reading.notes for key, reading in readings.items()},
-            sources=sources,
+            absent={key: found.absent for key, found in every.items() if found.absent},
+            notes={key: found.notes for key, found in every.items()},
         )
+        return state, {key: found.reading for key, found in every.items()}
+
+    def note_fits(self, index: str, model: str | None) -> None:
+        """One model's fit has been used, or with None every model's."""
+        stored = self.stored[index].calibration_ids if index in self.stored else {}
+        if model is None:
+            found = sorted(stored.items()), self.terms.settings.index(index).models
+            note(Slice.on(address(FIT, index), self.day), found=found)
+        else:
+            note(Slice.on(address(FIT, index, model), self.day), found=stored.get(model))
 
     def rate_notes(self, currency: str) -> list[Note]:
         findings = self.quotes.discounting(self.day, currency).findings
-        return [Note(_RATE_STANDINGS[found.rule], found.message) for found in findings if found.rule in _RATE_STANDINGS]
+        return [Note(_RATE_STANDINGS[f.rule], f.message) for f in findings if f.rule in _RATE_STANDINGS]
 
-    def _read_names(self, keys: Sequence[NameKey]) -> Iterator[tuple[Underlying, _Reading]]:
+    def _find_names(self, keys: Sequence[NameKey]) -> Iterator[tuple[Underlying, _Found]]:
         look_up = NameLookUp(self.quotes, self.day)
-        for key, found in look_up.find(keys):
-            reading = _Reading(quote_ids=list(found.quote_ids))
-            if (member := self.terms.defaulted.get(key.name)) and member.default_by(self.day):
-                reading.defaulted[key] = self.terms.recovery_of(member)
-                reading.quote_ids.append(member.quote_id)
-            else:
-                reading.notes += found.notes
-            if found.curve is None:
-                reading.absent = look_up.why_not(key, self.terms.spelling(key.name))
-            else:
-                reading.curves[key], reading.currency = found.curve, found.curve.quotes[0].currency
-            yield key, reading
+        for key, named in look_up.find(keys):
+            found = _Found(reading=named.reading)
+            with found.reading:
+                if member := self.terms.listings.default_of(key.name, self.day):
+                    found.defaulted[key] = self.terms.recovery_of(member)
+                else:
+                    found.notes += named.notes
+                if named.curve is None:
+                    found.absent = look_up.why_not(key, self.terms.spelling(key.name, self.day) or key.name)
+                else:
+                    found.curves[key], found.currency = named.curve, named.curve.quotes[0].currency
+            yield key, found
 
-    def _read_index(self, name: str) -> _Reading:
-        reading = _Reading(quote_ids=[member.quote_id for member in self.terms.members_of.get(name, ())])
-        for event in self.terms.index_defaults.get(name, ()):
-            if event.day <= self.day:
-                reading.defaulted[MemberKey(name, event.name.casefold())] = event.recovery
-        try:
-            reading.index = self._index(name, reading)
-            reading.currency = reading.index.currency
-        except (Blocked, ValueError) as error:
-            reading.absent = str(error)
-        return reading
+    def _find_index(self, name: str) -> _Found:
+        found = _Found()
+        with found.reading:
+            for event in self.terms.index_defaults(name, self.day):
+                found.defaulted[MemberKey(name, event.name.casefold())] = event.recovery
+            try:
+                found.index = self._index(name, found)
+                found.currency = found.index.currency
+            except (Blocked, ValueError) as error:
+                found.absent = str(error)
+        return found
 
-    def _index(self, name: str, reading: _Reading) -> IndexState:
-        history, stored = self.terms.histories.get(name, SeriesHistory()), self.stored.get(name)
-        members = self.terms.members_of.get(name, [])
+    def _index(self, name: str, found: _Found) -> IndexState:
+        history, stored = history_of(self.terms.histories, name), self.stored.get(name)
+        members = self.terms.listings.members_of(name, self.day)
+        note(Slice.on(address(MARKET, name), self.day), found=(stored and stored.market_id, self.blocks.get(name)))
+        # Quotes that have come, and have no market yet, will give it one.
+        self.quotes.of_index(name, self.day)
         if name in self.blocks:
             raise ValueError(f"{name} is blocked on {self.day}: {self.blocks[name]}")
         if not (stored or members):
-            known = (
-                f"It was first quoted on {history.first_quoted}" if history.first_quoted else "It has never been quoted"
-            )
+            first = history.quoted_from()
+            known = f"It was first quoted on {first}" if first else "It has never been quoted"
             raise ValueError(f"the index {name!r} has no market on {self.day}. {known}")
         index = IndexDay(self.quotes, self.day, name, members=members, history=history, known=(), accepted=())
-        listing, found = index.listing, index.listing.curves
-        reading.quote_ids += [row.quote_id for row in index.terms.index_quotes]
-        reading.quote_ids += [quote_id for quote_ids in found.quote_ids.values() for quote_id in quote_ids]
+        listing, listed_curves = index.listing, index.listing.curves
         quoted: tuple[Level, ...] = ()
         fitted: tuple[Level, ...] = ()
         if stored:
-            reading.market_ids.append(stored.market_id)
             quoted = tuple(self._quoted_levels(index, stored))
             fitted = tuple(
                 _level(terms, terms.level_bp / 1e4) for terms in stored.terms if terms.level_source != "members"
             )
-        elif listing.is_equal or found.coverage < self.quotes.settings.checks.member_coverage.threshold:
+        elif listing.is_equal or listed_curves.coverage < self.quotes.settings.checks.member_coverage.threshold:
             raise ValueError(f"{name} is not quoted on {self.day}, and {listing.coverage}")
         keys = {}
-        for curve in found.curves.values():
+        for curve in listed_curves.curves.values():
             keys[curve.quotes[0].name] = key = MemberKey(name, curve.quotes[0].name.casefold())
-            reading.curves[key] = curve
-        reading.notes += _index_notes(name, listing, stored, is_quoted=bool(quoted))
+            found.curves[key] = curve
+        found.notes += _index_notes(name, listing, stored, is_quoted=bool(quoted))
         return IndexState(
             name=name,
-            currency=stored.currency if stored else found.currency or "",
+            currency=stored.currency if stored else listed_curves.currency or "",
             conventions=Conventions(index.settings.conventions),
             recovery=index.terms.recovery.value,
             survivors=listing.pool,
@@ -209,8 +216,6 @@ def _index_notes(name: str, listing: IndexPool, stored: StoredIndex | None, is_q
         yield Note(Standing.STALE_CURVE, f"the curves of {listed(carried)} are carried forward")
     if listing.curves.unquoted and not listing.is_equal:
         yield Note(Standing.OK, f"{listed(listing.curves.unquoted)} have no curve, and get the others' mean")
-    if stored and stored.is_stale:
-        yield Note(Standing.STALE_CURVE, f"inputs have changed since the market of {name} was built")
     for assumption in stored.market.assumptions if stored else listing.assumptions():
         yield Note(Standing.OK, assumption)
 

@@ -1,26 +1,27 @@
 """Which curve a single-name contract is valued on. The book and `price cds` both look it up here."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from difflib import get_close_matches
 
 from tranchery.assembly.hazards import NameCurve
-from tranchery.assembly.pools import SENIOR, find_curves
+from tranchery.assembly.pools import SENIOR, find_each_curve
 from tranchery.assembly.quote_book import QuoteBook
 from tranchery.book.market.factors import NameKey
 from tranchery.book.notes import Note, Standing
 from tranchery.phrases import listed
+from tranchery.quotes.readings import Reading
 from tranchery.quotes.records import CdsQuote
 from tranchery.settings import IndexSettings
 
 
 @dataclass(frozen=True, eq=False)
 class FoundCurve:
-    """`curve` is None if there is none to use. `quote_ids` are all the name's that were looked at, chosen or not."""
+    """`curve` is None if there is none to use. It is the same whatever other names were looked up with it."""
 
     curve: NameCurve | None
-    quote_ids: list[int]
+    reading: Reading
     notes: list[Note] = field(default_factory=list)
 
 
@@ -29,29 +30,36 @@ class NameLookUp:
     quotes: QuoteBook
     day: date
 
-    @property
-    def _todays(self) -> Mapping[str, list[CdsQuote]]:
-        return self.quotes.cds_by_name(self.day)
+    def _todays(self, key: NameKey) -> list[CdsQuote]:
+        return self.quotes.rows(CdsQuote, self.day, "name", key.name)
 
     def kinds(self, key: NameKey) -> set[str]:
         """Of the name's curves that are quoted today."""
-        return set(map(_kind, self._todays.get(key.name, ())))
+        return set(map(_kind, self._todays(key)))
 
     def find(self, keys: Sequence[NameKey]) -> Iterator[tuple[NameKey, FoundCurve]]:
         """Names that ask for the same terms are bootstrapped together."""
-        groups: dict[tuple[str, str, str], list[NameKey]] = {}
+        groups: dict[tuple[str | None, str, str], list[NameKey]] = {}
+        readings = {key: Reading() for key in keys}
         for key in keys:
-            groups.setdefault((key.currency, key.seniority, key.doc_clause), []).append(key)
+            with readings[key]:
+                currency = key.currency or self._only_currency(key)
+            groups.setdefault((currency, key.seniority, key.doc_clause), []).append(key)
         for (currency, seniority, clause), group in groups.items():
             choice = IndexSettings(seniority=seniority or None, doc_clause=clause or None)
-            names = [key.name for key in group]
-            found = find_curves(self.quotes, self.day, names, currency or self._only_currency(names), choice)
+            with Reading() as shared:
+                found = find_each_curve(self.quotes, self.day, [key.name for key in group], currency, choice)
             for key in group:
-                curve, read = found.curves.get(key.name), found.quote_ids.get(key.name, [])
+                curve, reading = (
+                    found.curves.get(key.name),
+                    Reading.joined([shared, readings[key], found.readings[key.name]]),
+                )
                 if curve is None or _differs(key, curve):
-                    yield key, FoundCurve(None, read)
-                else:
-                    yield key, FoundCurve(curve, read, self._notes(key, curve, found.carried_from.get(key.name)))
+                    yield key, FoundCurve(None, reading)
+                    continue
+                with reading:
+                    notes = self._notes(key, curve, found.carried_from.get(key.name))
+                yield key, FoundCurve(curve, reading, notes)
 
     def why_not(self, key: NameKey, spelling: str) -> str:
         """For a key with no curve, whose name the user wrote as `spelling`."""
@@ -61,14 +69,17 @@ class NameLookUp:
                 f"{listed(sorted(kinds))}"
             )
         message = f"the name {spelling!r} has no CDS quotes on {self.day}"
-        if near := get_close_matches(key.name, self._todays, 1, 0.8):
-            message += f". Is it {self._todays[near[0]][-1].name}?"
+        quoted = {name.casefold(): name for name in sorted(self.quotes.subjects(CdsQuote, self.day, "name"))}
+        if near := get_close_matches(key.name, quoted, 1, 0.8):
+            message += f". Is it {quoted[near[0]]}?"
         return message
 
-    def _only_currency(self, names: Sequence[str]) -> str | None:
+    def _only_currency(self, key: NameKey) -> str | None:
         """The usual clause goes by currency."""
-        currencies = {quote.currency for name in names for quote in self._todays.get(name, ())}
-        return currencies.pop() if len(currencies) == 1 else None
+        for source in (self.day, *self.quotes.carry_dates(self.day)):
+            if currencies := {quote.currency for quote in self.quotes.rows(CdsQuote, source, "name", key.name)}:
+                return currencies.pop() if len(currencies) == 1 else None
+        return None
 
     def _notes(self, key: NameKey, curve: NameCurve, carried_from: date | None) -> list[Note]:
         quote, notes = curve.quotes[0], []

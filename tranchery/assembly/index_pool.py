@@ -10,6 +10,8 @@ from tranchery.assembly.terms import SeriesTerms
 from tranchery.market.pool import Pool
 from tranchery.phrases import listed
 from tranchery.quotes.findings import Finding, Severity
+from tranchery.quotes.kinds import MEMBERS
+from tranchery.quotes.readings import Slice, note
 from tranchery.quotes.records import IndexMember
 
 
@@ -30,9 +32,20 @@ class IndexPool:
         """Members that are usually quoted and are missing today are a fault in the data, and never make an equal pool."""
         if not self.members:
             return True
-        if self.curves.curves or self.curves.ambiguous or self.terms.history.had_curves_by(self.terms.day):
+        if self.curves.curves or self.curves.ambiguous or self._had_curves:
             return False
-        return self.terms.settings.names is not None or any(member.default_date for member in self.members)
+        return self.terms.settings.names is not None or any(self._ever_default)
+
+    @property
+    def _had_curves(self) -> bool:
+        return self.terms.history.had_curves_by(self.terms.day, [member.name for member in self.members])
+
+    @property
+    def _ever_default(self) -> list[bool]:
+        """For each member. This alone looks beyond the date, to tell a record of defaults from a list."""
+        recorded = [member.default_date is not None for member in self.members]
+        note(Slice(MEMBERS.address("index", self.terms.name)), found=(any(recorded), all(recorded)))
+        return recorded
 
     @property
     def coverage(self) -> str:
@@ -59,7 +72,7 @@ class IndexPool:
         """Whether the list is no more than a record of defaults, or is known to be short."""
         names = self.terms.names
         is_short = len(self.members) < names.value and not names.assumption
-        return self.is_equal and (is_short or all(member.default_date for member in self.members))
+        return self.is_equal and (is_short or all(self._ever_default))
 
     def assumptions(self) -> Iterator[str]:
         names = self.terms.names

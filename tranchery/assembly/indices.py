@@ -20,7 +20,7 @@ from tranchery.market.pool import Pool
 from tranchery.market.schedule import Conventions
 from tranchery.market.tranche import Quote, Tranche
 from tranchery.quotes.built import BuiltMarket, TenorTerms
-from tranchery.quotes.findings import Finding, Severity
+from tranchery.quotes.findings import DELIVERY_RULES, Finding, Severity
 from tranchery.quotes.history import SeriesHistory
 from tranchery.quotes.records import DatedQuote, IndexMember, IndexQuote, TrancheQuote
 from tranchery.settings import Check, IndexSettings
@@ -57,8 +57,8 @@ class IndexDay:
 
     @cached_property
     def terms(self) -> SeriesTerms:
-        quotes = self.book.quotes
-        index, tranches = self._own(quotes.index.on(self.day)), self._own(quotes.tranches.on(self.day))
+        every_index, every_tranche = self.book.of_index(self.name, self.day)
+        index, tranches = self._own(every_index), self._own(every_tranche)
         return SeriesTerms(
             self.name, self.day, self.settings, index_quotes=index, tranche_quotes=tranches, history=self.history
         )
@@ -87,7 +87,7 @@ class IndexDay:
 
     def _own(self, quotes: list[OnIndex]) -> list[OnIndex]:
         wanted = None if self.settings.tenors is None else {tenor_years(tenor) for tenor in self.settings.tenors}
-        return [q for q in quotes if q.index_name == self.name and (wanted is None or tenor_years(q.tenor) in wanted)]
+        return [q for q in quotes if wanted is None or tenor_years(q.tenor) in wanted]
 
     def _currency(self) -> str:
         """Raises `Blocked` if quotes or rates are lacking."""
@@ -136,8 +136,6 @@ class IndexDay:
         return BuiltMarket(
             market=_as_par_spreads(market, listing.is_equal),
             currency=currency,
-            quote_ids=[*(row.quote_id for row in used), *discounting.quote_ids],
-            member_ids=[member.quote_id for member in self.members],
             warnings=self._warnings(used, currency),
             terms=[self._tenor_terms(c, levels.get(t), market.pool, assumptions[t]) for t, c in contracts.items()],
         )
@@ -305,8 +303,13 @@ class IndexDay:
             finding.rule
             for finding in (*self.known, *self.findings)
             if finding.quote_id not in self.accepted
+            and finding.rule not in DELIVERY_RULES
             and (
-                finding.index_name == self.name
+                # A quote whose date could not be read puts in doubt only what came from its file.
+                (
+                    finding.index_name == self.name
+                    and (finding.as_of or finding.kind == "members" or finding.file_id in file_ids)
+                )
                 or finding.quote_id in quote_ids
                 or (finding.kind is None and finding.file_id in file_ids)
                 or (

@@ -4,14 +4,17 @@ from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
+from typing import NamedTuple
 
 from tranchery.assembly.indices import IndexDay
+from tranchery.assembly.listings import Listings
 from tranchery.assembly.pools import Blocked
 from tranchery.assembly.quote_book import QuoteBook
 from tranchery.quotes.built import DayMarkets
 from tranchery.quotes.findings import Block, Finding, Severity
-from tranchery.quotes.history import SeriesHistory
-from tranchery.quotes.records import IndexMember
+from tranchery.quotes.history import SeriesHistory, history_of
+from tranchery.quotes.readings import FINDINGS, Reading, Slice, address, note
+from tranchery.quotes.records import IndexMember, IndexQuote, TrancheQuote
 from tranchery.validation.members import below_coverage
 
 
@@ -30,51 +33,65 @@ def assemble_markets(
     inputs: MarketInputs, dates: Sequence[date], only: Collection[str] | None = None
 ) -> Iterator[DayMarkets]:
     """Date by date, for every index that is quoted, or `only` these. One that is blocked holds up no other."""
-    by_date = dict(_index_days(inputs, dates, only))
+    days, coverages = list(_index_days(inputs, dates, only)), {}
+    for index, reading in (pair for day in days for pair in day.indices.items()):
+        with reading:
+            if not index.listing.is_equal:
+                coverages[index] = index.listing.curves.coverage
     # All dates at once, since each call on Great Expectations takes a tenth of a second.
-    listed = [index for indices in by_date.values() for index in indices if not index.listing.is_equal]
-    coverages = [index.listing.curves.coverage for index in listed]
-    thin = {listed[row] for row in below_coverage(coverages, inputs.book.settings.checks.member_coverage)}
-    return (_assemble_day(day, indices, thin) for day, indices in by_date.items())
+    with Reading() as of_check:
+        rows, listed = (
+            below_coverage(list(coverages.values()), inputs.book.settings.checks.member_coverage),
+            list(coverages),
+        )
+    thin = {listed[row] for row in rows}
+    return (_assemble_day(day, thin, of_check) for day in days)
 
 
-def _index_days(
-    inputs: MarketInputs, dates: Sequence[date], only: Collection[str] | None
-) -> Iterator[tuple[date, list[IndexDay]]]:
+class _Day(NamedTuple):
+    as_of: date
+    quoted: Reading
+    indices: dict[IndexDay, Reading]
+
+
+def _index_days(inputs: MarketInputs, dates: Sequence[date], only: Collection[str] | None) -> Iterator[_Day]:
     """An index whose every quote was rejected is known by its findings."""
-    members, known = defaultdict(list), defaultdict(list)
-    for member in inputs.members:
-        members[member.index_name].append(member)
+    listings, book, known = Listings(inputs.members), inputs.book, defaultdict(list)
     for finding in inputs.known:
         known[finding.as_of].append(finding)
-    quotes = inputs.book.quotes
     for day in dates:
-        names = {quote.index_name for quote in quotes.index.on(day)}
-        names |= {quote.index_name for quote in quotes.tranches.on(day)}
-        names |= {finding.index_name for finding in known[day] if finding.index_name}
-        findings = known[day] + known[None]
-        indices = [
-            IndexDay(
-                inputs.book,
-                day,
-                name,
-                members=members[name],
-                history=inputs.histories.get(name, SeriesHistory()),
-                known=findings,
-                accepted=inputs.accepted,
-            )
-            for name in sorted(names)
-            if only is None or name in only
-        ]
-        yield day, indices
+        with Reading() as quoted:
+            note(Slice.on(FINDINGS, day))
+            names = book.subjects(IndexQuote, day, "index") | book.subjects(TrancheQuote, day, "index")
+            names |= {finding.index_name for finding in known[day] if finding.index_name}
+        indices = {}
+        for name in sorted(name for name in names if only is None or name in only):
+            with Reading() as reading:
+                note(Slice.on(FINDINGS, day))
+                note(Slice(address(FINDINGS, name)))
+                index = IndexDay(
+                    book,
+                    day,
+                    name,
+                    members=listings.members_of(name, day),
+                    history=history_of(inputs.histories, name),
+                    known=known[day] + known[None],
+                    accepted=inputs.accepted,
+                )
+            indices[index] = reading
+        yield _Day(day, quoted, indices)
 
 
-def _assemble_day(day: date, indices: Sequence[IndexDay], thin: Collection[IndexDay]) -> DayMarkets:
+def _assemble_day(day: _Day, thin: Collection[IndexDay], of_check: Reading) -> DayMarkets:
     markets, blocks = {}, []
-    for index in indices:
+    for index, reading in day.indices.items():
+        reading.add(of_check)
         try:
-            markets[index.name] = index.build(too_few_curves=index in thin)
+            with reading:
+                markets[index.name] = index.build(too_few_curves=index in thin)
         except Blocked as blocked:
             index.note(Severity.ERROR, blocked.rule, f"blocked: {blocked}")
-            blocks.append(Block(day, index.name, str(blocked)))
-    return DayMarkets(day, markets, blocks, [finding for index in indices for finding in index.findings])
+            blocks.append(Block(day.as_of, index.name, str(blocked)))
+    readings = {index.name: reading for index, reading in day.indices.items()}
+    findings = [finding for index in day.indices for finding in index.findings]
+    return DayMarkets(day.as_of, day.quoted, readings, markets, blocks, findings)

@@ -13,6 +13,7 @@ from tranchery.assembly.quote_book import QuoteBook
 from tranchery.market.curves import HazardCurve
 from tranchery.market.dates import tenor_years
 from tranchery.market.pool import Member, Pool
+from tranchery.quotes.readings import Reading
 from tranchery.quotes.records import CdsQuote, IndexMember
 from tranchery.settings import IndexSettings
 
@@ -31,13 +32,13 @@ class Blocked(Exception):
 
 @dataclass(eq=False)
 class MemberCurves:
-    """By each name as it was asked for. `quote_ids` are all of its that were looked at, whether or not they were chosen."""
+    """By each name as it was asked for. `readings` are those of its own quotes."""
 
     curves: dict[str, NameCurve] = field(default_factory=dict)
     carried_from: dict[str, date] = field(default_factory=dict)
     unquoted: list[str] = field(default_factory=list)
     ambiguous: set[str] = field(default_factory=set)
-    quote_ids: dict[str, list[int]] = field(default_factory=dict)
+    readings: dict[str, Reading] = field(default_factory=dict)
 
     @property
     def coverage(self) -> float:
@@ -66,14 +67,26 @@ def find_curves(
     book: QuoteBook, day: date, names: Iterable[str], currency: str | None, terms: IndexSettings
 ) -> MemberCurves:
     """In any letter case. A name with no quotes today is bootstrapped from its latest, if they are recent enough."""
+    found = find_each_curve(book, day, names, currency, terms)
+    for reading in found.readings.values():
+        reading.repeat()
+    return found
+
+
+def find_each_curve(
+    book: QuoteBook, day: date, names: Iterable[str], currency: str | None, terms: IndexSettings
+) -> MemberCurves:
+    """For names that are no pool. The open reading gets only what they share, which is the rates and the settings."""
     found = MemberCurves()
     waiting = {name.casefold(): name for name in names}
     for source in (day, *book.carry_dates(day)):
         if not waiting:
             break
-        offered = {key: quotes for key, quotes in book.cds_by_name(source).items() if key in waiting}
-        for key, quotes in offered.items():
-            found.quote_ids.setdefault(waiting[key], []).extend(quote.quote_id for quote in quotes)
+        offered = {}
+        for key, name in waiting.items():
+            with found.readings.setdefault(name, Reading()):
+                if quotes := book.rows(CdsQuote, source, "name", key):
+                    offered[key] = quotes
         chosen = {key: _one_curve(quotes, currency, terms) for key, quotes in offered.items()}
         found.ambiguous |= {waiting[key] for key, quotes in chosen.items() if not quotes}
         for curves in book.name_curves(day, [quote for quotes in chosen.values() for quote in quotes]).values():

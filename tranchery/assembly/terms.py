@@ -90,7 +90,7 @@ class SeriesTerms:
         if _ENDS_IN_A_NUMBER.fullmatch(self.name):
             if (earlier := self.history.maturity_before(tenor, self.day)) and earlier > self.day:
                 return Term(earlier)
-            first = min(self.history.first_quoted or self.day, self.day)
+            first = min(self.history.quoted_from() or self.day, self.day)
             if (pinned := standard_maturity(first, tenor, RollRule.SEMIANNUAL)) > self.day:
                 return Term(
                     pinned, f"{tenor} is assumed to mature on {pinned}, as on the run when first quoted; {remedy}"

@@ -21,7 +21,10 @@ NOT_STRESSED = Stressed(None, "it has no value")
 
 @dataclass(eq=False, kw_only=True)
 class Result:
-    """In money, for the holder, but for `profile`, which is per unit bought. What could not be had is None."""
+    """In money, for the holder, but for `profile`, which is per unit bought. What could not be had is None.
+
+    `dates_read` are the earlier dates on which a value was sought for its P&L to start from.
+    """
 
     currency: str | None
     notes: list[Note]
@@ -31,6 +34,7 @@ class Result:
     remaining_notional: float | None = None
     profile: Profile | None = None
     explained: pnl.Explained | None = None
+    dates_read: list[date] = field(default_factory=list)
     stress: dict[str, Stressed] = field(default_factory=dict)
 
     @property
@@ -129,8 +133,11 @@ def _add_pnl(results: Results, marks: Marks, earlier: Iterable[MarketState]) -> 
             result.explained = pnl.newly_traded(holding, day, cleans[holding.contract], result.currency or "")
 
     book_trades_after(day - ONE_DAY)
+    earliest = day
     while waiting and (state := next(states, None)):
-        book_trades_after(state.day)
+        book_trades_after(earliest := state.day)
+        for result in waiting.values():
+            result.dates_read.append(state.day)
         before = Marks(state)
         starts: dict[Contract, float] = {
             contract: clean for contract, clean in before.values(contracts_of(waiting)).items() if not isnan(clean)
@@ -141,3 +148,5 @@ def _add_pnl(results: Results, marks: Marks, earlier: Iterable[MarketState]) -> 
             result.currency = result.currency or contract.currency(state)
             days, values = (state.day, day), (starts[contract], cleans[contract])
             result.explained = pnl.held_through(holding, days, values, steps[contract], result.currency or "")
+    # One that was traded before the first date with a market has nothing to start from.
+    book_trades_after(earliest - ONE_DAY)

@@ -18,7 +18,7 @@ PRICING_ERRORS = (ValueError, ArithmeticError)
 
 
 class Valuer:
-    """Each contract is priced once. One that cannot be is NaN, with its cause in `causes`, and holds up no other batch."""
+    """Each contract is priced once. One that cannot be is NaN, with its cause in `causes`, and holds up no other."""
 
     def __init__(self, state: MarketState, as_fitted: bool = False) -> None:
         self.state, self.market = state, Market(state, as_fitted)
@@ -61,6 +61,11 @@ class Valuer:
                 "its curve or model gives no finite price",
             )
         except PRICING_ERRORS as error:
+            if len(batch) > 1:
+                # A contract's value must not depend on which others the book holds.
+                for contract in batch:
+                    self._price_batch([contract])
+                return
             values, cause = [nan] * len(batch), str(error)
         for contract, value in zip(batch, values, strict=True):
             if isfinite(value):

@@ -48,18 +48,17 @@ def acknowledge(
 def _decide(
     action: Literal["accept", "withdraw"], reason: str, ids: list[int], file: str | None, line: int | None
 ) -> None:
-    from tranchery.store import days, decisions
+    from tranchery.store import days, decisions, readings
 
     if bool(ids) == bool(file and line) or not reason.strip():
         raise Refusal("give a reason, and either quote ids or both --file and --line")
     workspace = session.workspace()
     with workspace.database.transaction() as connection:
-        before, quotes = (
-            days.versions(connection),
-            decisions.find_quotes(connection, ids, file and Path(file).name, line),
-        )
+        before = days.versions(connection)
+        quotes = decisions.find_quotes(connection, ids, file and Path(file).name, line)
         decisions.decide(connection, quotes, action, reason.strip(), _login_name())
-        touched = [day for day, changes in days.versions(connection).items() if changes != before.get(day)]
+        changed = (day for day, changes in days.versions(connection).items() if changes != before.get(day))
+        touched = sorted({*changed, *readings.due_again(connection)})
     for quote in quotes:
         say(
             f"{'Accepted' if action == 'accept' else 'Withdrew'} {quote.subject}{f' on {quote.as_of}' if quote.as_of else ''}"

@@ -6,6 +6,7 @@ import typer
 
 from tranchery.cli.options import Format, FormatOption, Index, session
 from tranchery.cli.output import print_rows
+from tranchery.phrases import counted
 from tranchery.progress import say
 
 _COLUMNS = [
@@ -30,15 +31,19 @@ def status(
     ] = False,
     form: FormatOption = Format.TABLE,
 ) -> None:
-    """Show each index's latest fits and open alerts.
+    """Show each index's latest fits and open alerts, the latest curves and books, and what is stale.
 
     Exit status 1 means a failed fit, a blocked date, late data, a rejected file, a stale result, or no results at all.
     """
-    from tranchery.store.health import index_health
+    from tranchery.store import health as store
+    from tranchery.tasks.changed_settings import changed_settings, naming
 
     workspace = session.workspace()
     with workspace.database.snapshot() as connection:
-        healths = [health for health in index_health(connection) if index in (None, health.index)]
+        healths = [health for health in store.index_health(connection) if index in (None, health.index)]
+        stale = store.stale_results(connection, index)
+        curves, books = (None, []) if index else (store.latest_curves(connection), store.latest_books(connection))
+        changed = changed_settings(connection, workspace.settings) if store.can_read_ledger(connection) else {}
     rows: list[dict[str, object]] = []
     for health in healths:
         for fit in health.fits:
@@ -50,6 +55,8 @@ def status(
         rows += [
             {"index_name": health.index, "as_of": a.as_of, "status": a.rule, "alerts": a.message} for a in unmodelled
         ]
+    if curves and not any(health.fits for health in healths):
+        rows.append({"as_of": curves[0], "model": "isda", "status": f"curves for {counted(curves[1], 'name')}"})
     columns = _IN_A_TABLE if form is Format.TABLE else _COLUMNS
     print_rows(columns, ([row.get(name) for name in columns] for row in rows), form)
     watched = [
@@ -65,6 +72,15 @@ def status(
             if strict or alert.severity == "error"
         ]
         say(f"{health.index or 'All indices'}: {'; '.join(causes) or 'inputs have changed since these fits'}")
-    if not healths:
+    for book in books:
+        doubts = {"with no value": book.left_out, "not ok": book.not_ok - book.left_out}
+        details = "".join(f", {count:,} {what}" for what, count in doubts.items() if count) + ", stale" * book.stale
+        held = f"{counted(book.positions, 'position')} in {book.currency or 'no known currency'}"
+        say(f"Book {book.book} on {book.as_of}: {held}{details}")
+    if changed:
+        say(f"{naming(changed)} The next run marks what they touch as stale, and `tranchery backfill` redoes it.")
+    if stale:
+        say(f"There are {stale}")
+    if not (has_results := bool(healths or curves or books)):
         say("There are no results yet.")
-    raise typer.Exit(1 if troubled or not healths else 0)
+    raise typer.Exit(1 if troubled or stale or changed or not has_results else 0)

@@ -156,4 +156,5 @@ def to_table(sheet: Sheet, draft: Draft, options: ReadOptions) -> Table:
         )
         cause = "the upfront is not available, and running_bp looks like its coupon and not like a par spread"
         converter.faults[failed & np.isin(columns["running_bp"].floats(), TRANCHE_COUPONS_BP)] = cause
-    return Table(kind, draft.lines, columns, Cells.of(converter.faults))
+    unstated = frozenset(name for name in kind.columns if name not in draft.columns and not any(columns[name].texts))
+    return Table(kind, draft.lines, columns, Cells.of(converter.faults), lacking=unstated)

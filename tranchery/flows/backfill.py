@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from datetime import date
-from math import ceil
 
 from prefect.futures import PrefectFuture
 
@@ -17,9 +16,8 @@ from tranchery.tasks.calibrate import FitOutcome, FitPlan, calibrate_chain
 from tranchery.tasks.chains import Chain, plan_chains
 from tranchery.tasks.outcome import Outcome
 from tranchery.tasks.prepare import bootstrap_curves, build_markets
-from tranchery.tasks.schedule import count_stored_by, plan_batches, plan_fits, stored_dates
+from tranchery.tasks.schedule import count_stored_by, plan_batches, plan_checks, plan_fits, stored_dates
 from tranchery.tasks.tracking import tracked
-from tranchery.tasks.value import plan_valuations
 from tranchery.tasks.waiting import as_finished
 
 
@@ -36,23 +34,22 @@ def backfill(
 ) -> Outcome:
     """A cluster that `may_grow` is shown all the work at once."""
     with tracked(workspace) as run_id:
-        versions = stored_dates(workspace, first, last)
-        outcome = Outcome(dates=list(versions))
+        steps.begin(workspace)
+        outcome = Outcome(dates=stored_dates(workspace, first, last))
         outcome.blocks = _prepare(workspace, outcome.dates, selection.indices, threads)
-        planned = plan_fits(workspace, outcome.dates, selection.indices, selection.models)
+        planned = plan_fits(workspace, outcome.dates, (), selection.indices, selection.models)
         chains = plan_chains(planned, workspace.settings, block_days)
         outcome.fits = _run_chains(workspace, chains, replace(plan, run_id=run_id), None if may_grow else threads)
-        valued = plan_valuations(workspace, outcome.dates)
-        outcome.books = steps.value(workspace, _shares(valued, 4 * threads) if valued else [])
-        return steps.finish(workspace, versions, selection, outcome)
+        outcome.books = steps.value(workspace, outcome.dates, outcome.dates, 4 * threads)
+        return steps.finish(workspace, selection, outcome)
 
 
 def _prepare(workspace: Workspace, dates: Sequence[date], indices: Sequence[str] | None, threads: int) -> list[Block]:
     """Every date is validated first, since a curve may be carried from a date in another batch."""
     batches, progress = plan_batches(workspace, dates), Progress(steps.PREPARED, len(dates))
-    steps.validate(workspace, batches)
+    steps.validate(workspace, plan_checks(workspace, dates))
     stages = []
-    for part in (part for batch in batches for part in _shares(batch, threads)):
+    for part in (part for batch in batches for part in steps.shares(batch, threads)):
         curves = bootstrap_curves.submit(workspace, part)
         stages.append(
             (part, curves, build_markets.submit(workspace, part, indices, return_state=False, wait_for=[curves]))
@@ -62,11 +59,6 @@ def _prepare(workspace: Workspace, dates: Sequence[date], indices: Sequence[str]
         blocks += curves.result() + markets.result()
         progress.show(done := done + len(part))
     return blocks
-
-
-def _shares(dates: list[date], count: int) -> list[list[date]]:
-    size = ceil(len(dates) / count)
-    return [dates[start : start + size] for start in range(0, len(dates), size)]
 
 
 def _run_chains(workspace: Workspace, chains: Sequence[Chain], plan: FitPlan, at_once: int | None) -> list[FitOutcome]:

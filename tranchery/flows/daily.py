@@ -6,12 +6,12 @@ from prefect import flow
 from prefect.task_runners import ThreadPoolTaskRunner
 
 from tranchery.flows import steps
-from tranchery.flows.steps import Selection
+from tranchery.flows.steps import Dates, Selection
 from tranchery.store.workspace import Workspace
 from tranchery.tasks.ingest import Delivery
 from tranchery.tasks.outcome import Outcome
 from tranchery.tasks.publish import leave_artifact
-from tranchery.tasks.schedule import plan_batches, stored_dates
+from tranchery.tasks.schedule import plan_checks, stored_dates
 from tranchery.tasks.tracking import tracked
 
 # Arguments are objects of this process, and results live in Postgres.
@@ -28,21 +28,26 @@ local_flow = flow(
 def ingest_files(workspace: Workspace, delivery: Delivery) -> Outcome:
     """Store and validate. The dates stay pending."""
     with tracked(workspace):
+        steps.begin(workspace)
         outcome = Outcome(steps.ingest(workspace, delivery))
-        outcome.dates = sorted({day for receipt in outcome.receipts for day in receipt.dates})
-        steps.validate(workspace, plan_batches(workspace, outcome.dates))
+        steps.validate(workspace, plan_checks(workspace, outcome.dates_touched))
+        outcome.dates = sorted({day for receipt in outcome.receipts for day in receipt.dates | receipt.reached})
         outcome.issues = leave_artifact(workspace, outcome.dates, [])
         return outcome
 
 
 @local_flow
 def run_files(workspace: Workspace, delivery: Delivery, as_of: date | None, selection: Selection) -> Outcome:
-    """Ingest, then process the files' dates, or the one date given."""
+    """Ingest, then process the files' dates and whatever they have changed, or the one date given."""
     with tracked(workspace) as run_id:
+        steps.begin(workspace)
         receipts = steps.ingest(workspace, delivery)
-        dates = {as_of} if as_of else {day for receipt in receipts for day in receipt.dates}
-        versions = {day: changes for day, changes in stored_dates(workspace).items() if day in dates}
-        outcome = steps.process(workspace, versions, selection, run_id)
+        if as_of:
+            dates = Dates(stored_dates(workspace, as_of, as_of), is_strict=True)
+        else:
+            own = {day for receipt in receipts for day in receipt.dates}.intersection(stored_dates(workspace))
+            dates = Dates(sorted(own), sorted({day for receipt in receipts for day in receipt.reached}))
+        outcome = steps.process(workspace, dates, selection, run_id)
         outcome.receipts = receipts
         return outcome
 
@@ -50,5 +55,5 @@ def run_files(workspace: Workspace, delivery: Delivery, as_of: date | None, sele
 @local_flow
 def run_dates(workspace: Workspace, dates: list[date]) -> Outcome:
     with tracked(workspace) as run_id:
-        versions = {day: changes for day, changes in stored_dates(workspace).items() if day in dates}
-        return steps.process(workspace, versions, Selection(), run_id)
+        steps.begin(workspace)
+        return steps.process(workspace, Dates(others=dates), Selection(), run_id)

@@ -5,7 +5,7 @@ from datetime import UTC, date, datetime
 from prefect import flow
 
 from tranchery.flows import steps
-from tranchery.flows.steps import Selection
+from tranchery.flows.steps import Dates, Selection
 from tranchery.progress import say
 from tranchery.store.workspace import Workspace
 from tranchery.tasks.outcome import Outcome
@@ -21,11 +21,14 @@ def process_day(as_of: date) -> None:
     """
     workspace = _workspace()
     with tracked(workspace) as run_id:
+        steps.begin(workspace)
         for day in [*announced_before(workspace, as_of), as_of]:
-            versions, missing = stored_dates(workspace, day, day), missing_inputs(workspace, day)
+            stored, missing = stored_dates(workspace, day, day), missing_inputs(workspace, day)
             complete = [index for index, lacking in missing.items() if not lacking]
             selection = Selection(complete if 0 < len(complete) < len(missing) else None)
-            _log(steps.process(workspace, versions, selection, run_id))
+            # A date that is not pending has been asked for by a person.
+            dates = Dates(others=stored) if stored_dates(workspace, day, day, pending=True) else Dates(stored)
+            _log(steps.process(workspace, dates, selection, run_id))
 
 
 @flow(persist_result=False)
@@ -33,9 +36,10 @@ def sweep(moment: datetime | None = None) -> None:
     """Raise alerts for data that is late as of `moment` (default: now), and process every pending date."""
     workspace = _workspace()
     with tracked(workspace) as run_id:
+        steps.begin(workspace)
         for index in check_lateness(workspace, moment or datetime.now(UTC)):
             say(f"{index}: data is late")
-        _log(steps.process(workspace, stored_dates(workspace, pending=True), Selection(), run_id))
+        _log(steps.process(workspace, Dates(others=stored_dates(workspace, pending=True)), Selection(), run_id))
 
 
 def _workspace() -> Workspace:

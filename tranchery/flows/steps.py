@@ -1,9 +1,10 @@
 """The sequences of tasks that every flow shares."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
 from itertools import groupby
+from math import ceil
 from uuid import UUID
 
 from tranchery.progress import Progress, say
@@ -14,10 +15,11 @@ from tranchery.tasks.alerting import raise_alerts
 from tranchery.tasks.calibrate import FitOutcome, FitPlan, calibrate
 from tranchery.tasks.chains import slowness
 from tranchery.tasks.ingest import Delivery, Receipt, ingest_file, screen_files
+from tranchery.tasks.notices import notice_settings, what_is_left
 from tranchery.tasks.outcome import Outcome
 from tranchery.tasks.prepare import bootstrap_curves, build_markets, validate_quotes
 from tranchery.tasks.publish import leave_artifact, refresh_report
-from tranchery.tasks.schedule import mark_processed, plan_batches, plan_fits, stored_dates
+from tranchery.tasks.schedule import mark_processed, plan_checks, plan_fits, plan_markets, stored_dates, with_readers
 from tranchery.tasks.value import BookOutcome, plan_valuations, value_book
 
 PREPARED = "Dates validated and bootstrapped"
@@ -29,6 +31,23 @@ class Selection:
 
     indices: Sequence[str] | None = None
     models: Sequence[str] | None = None
+
+
+@dataclass(frozen=True)
+class Dates:
+    """Those `asked` for are brought wholly up to date. On the `others`, only work that is due is done.
+
+    Unless it `is_strict`, so is the work of whatever dates read them. Their valuations always are.
+    """
+
+    asked: Sequence[date] = ()
+    others: Sequence[date] = ()
+    is_strict: bool = False
+
+
+def begin(workspace: Workspace) -> None:
+    for line in notice_settings(workspace):
+        say(line)
 
 
 def ingest(workspace: Workspace, delivery: Delivery) -> list[Receipt]:
@@ -45,24 +64,34 @@ def validate(workspace: Workspace, batches: Sequence[Sequence[date]]) -> None:
         validation.result()
 
 
-def prepare(workspace: Workspace, dates: Sequence[date], indices: Sequence[str] | None) -> list[Block]:
-    blocks, done, progress = [], 0, Progress(PREPARED, len(dates))
-    for batch in plan_batches(workspace, dates):
-        validate_quotes(workspace, batch)
+def prepare(workspace: Workspace, batches: Sequence[Sequence[date]], indices: Sequence[str] | None) -> list[Block]:
+    blocks, done, progress = [], 0, Progress(PREPARED, sum(map(len, batches)))
+    for batch in batches:
         blocks += bootstrap_curves(workspace, batch)
         blocks += build_markets(workspace, batch, indices)
         progress.show(done := done + len(batch))
     return blocks
 
 
-def process(workspace: Workspace, versions: Mapping[date, int], selection: Selection, run_id: UUID) -> Outcome:
-    """Validate, bootstrap and calibrate these dates in order, each model as a task of its own."""
-    outcome = Outcome(dates=sorted(versions))
-    outcome.blocks = prepare(workspace, outcome.dates, selection.indices)
-    planned = plan_fits(workspace, outcome.dates, selection.indices, selection.models)
+def process(workspace: Workspace, dates: Dates, selection: Selection, run_id: UUID) -> Outcome:
+    """Validate, bootstrap and calibrate in order, each model as a task of its own. Each step may make more work due."""
+
+    def widened(reached: list[date]) -> list[date]:
+        return reached if dates.is_strict else with_readers(workspace, reached)
+
+    outcome = Outcome(dates=sorted({*dates.asked, *dates.others}))
+    validate(workspace, plan_checks(workspace, dates.asked, dates.others))
+    outcome.dates = widened(outcome.dates)
+    batches = plan_markets(workspace, dates.asked, outcome.dates)
+    outcome.blocks = prepare(workspace, batches, selection.indices)
+    outcome.dates, prepared = widened(outcome.dates), [day for batch in batches for day in batch]
+    planned = plan_fits(workspace, prepared, outcome.dates, selection.indices, selection.models)
     outcome.fits = fit(workspace, planned, FitPlan(run_id=run_id))
-    outcome.books = value(workspace, [[day] for day in plan_valuations(workspace, outcome.dates)])
-    return finish(workspace, versions, selection, outcome)
+    outcome.books = value(workspace, dates.asked, outcome.dates)
+    outcome.dates = (
+        outcome.dates if dates.is_strict else sorted({*outcome.dates, *(book.as_of for book in outcome.books)})
+    )
+    return finish(workspace, selection, outcome)
 
 
 def fit(workspace: Workspace, planned: Sequence[tuple[MarketRecord, str]], plan: FitPlan) -> list[FitOutcome]:
@@ -78,21 +107,31 @@ def fit(workspace: Workspace, planned: Sequence[tuple[MarketRecord, str]], plan:
     return [outcome for own in fits for outcome in own]
 
 
-def value(workspace: Workspace, shares: Sequence[Sequence[date]]) -> list[BookOutcome]:
-    """Side by side, on the flow's task runner."""
-    progress, books = Progress("Dates on which positions are valued", sum(map(len, shares))), []
-    for valuation in [value_book.submit(workspace, share) for share in shares]:
+def value(
+    workspace: Workspace, asked: Sequence[date], reached: Sequence[date], tasks: int | None = None
+) -> list[BookOutcome]:
+    """Side by side, on the flow's task runner: in so many `tasks`, or in one for each date."""
+    dates, wanted = plan_valuations(workspace, asked, with_readers(workspace, reached)), set(asked)
+    progress, books = Progress("Dates on which positions are valued", len(dates)), []
+    parts = shares(dates, tasks or len(dates))
+    for valuation in [value_book.submit(workspace, part, sorted(wanted.intersection(part))) for part in parts]:
         books += valuation.result()
         progress.show(len(books))
     return books
 
 
-def finish(workspace: Workspace, versions: Mapping[date, int], selection: Selection, outcome: Outcome) -> Outcome:
+def shares(dates: Sequence[date], count: int) -> list[Sequence[date]]:
+    size = ceil(len(dates) / count) if dates else 1
+    return [dates[start : start + size] for start in range(0, len(dates), size)]
+
+
+def finish(workspace: Workspace, selection: Selection, outcome: Outcome) -> Outcome:
     if selection == Selection():
-        mark_processed(workspace, versions)
-    now = stored_dates(workspace, min(versions), max(versions)) if versions else {}
-    outcome.overtaken = any(now.get(day) != changes for day, changes in versions.items())
-    outcome.new_alerts = len(raise_alerts(workspace))
+        mark_processed(workspace, sorted({*outcome.dates, *(book.as_of for book in outcome.books)}))
+        outcome.overtaken = not set(outcome.dates).isdisjoint(stored_dates(workspace, pending=True))
+    new_alerts, outcome.restated = raise_alerts(workspace)
+    outcome.new_alerts = len(new_alerts)
+    outcome.stale, outcome.warnings = what_is_left(workspace)
     outcome.issues = leave_artifact(workspace, outcome.dates, outcome.fits)
     outcome.report = refresh_report(workspace)
     return outcome

@@ -99,6 +99,11 @@ class Model(BaseModel, ABC):
     time_limit_seconds: float = Field(600, gt=0)
 
     @property
+    def fewest_history_days(self) -> int:
+        """A shorter history than this is not used."""
+        return 1
+
+    @property
     def history_days(self) -> int:
         """How many dates of `IndexMarket.spread_history` a calibration reads."""
         return 0

@@ -1,4 +1,4 @@
-"""What is built from a date's quotes, with the ids of those that it rests on. Assembly makes these; the store keeps them."""
+"""What is built from a date's quotes, with what was read for it. Assembly makes these; the store keeps them."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -7,6 +7,7 @@ from typing import Literal, NamedTuple
 
 from tranchery.market.index_market import IndexMarket
 from tranchery.quotes.findings import Block, Finding
+from tranchery.quotes.readings import Reading
 
 
 class DiscountPoint(NamedTuple):
@@ -37,13 +38,16 @@ class CurveSet:
 
     kind: Literal["discount", "hazard"]
     currency: str
-    quote_ids: list[int]
+    reading: Reading
     points: Sequence[DiscountPoint] | Sequence[Pillar]
 
 
 @dataclass(frozen=True, eq=False)
 class DayCurves:
+    """`reading` is of the whole date, and so also covers the curves that it does not have."""
+
     as_of: date
+    reading: Reading
     sets: list[CurveSet]
     blocks: list[Block]
     findings: list[Finding]
@@ -73,17 +77,20 @@ class BuiltMarket:
 
     market: IndexMarket
     currency: str
-    quote_ids: list[int]
-    member_ids: list[int]
     warnings: list[str]
     terms: list[TenorTerms]
 
 
 @dataclass(frozen=True, eq=False)
 class DayMarkets:
-    """Each index that was quoted is either in `markets` or in `blocks`."""
+    """Each index that was quoted is either in `markets` or in `blocks`, and has its entry in `readings`.
+
+    `quoted` is the reading that found which indices there are.
+    """
 
     as_of: date
+    quoted: Reading
+    readings: dict[str, Reading]
     markets: dict[str, BuiltMarket]
     blocks: list[Block]
     findings: list[Finding]

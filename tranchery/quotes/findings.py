@@ -8,11 +8,17 @@ from typing import NamedTuple
 LATE, BLOCKED, REJECTED = "late_data", "blocked_date", "rejected_file"
 UNVALUED = "unvalued_position"
 
+# These tell what a file did to the rows that were stored. They cast no doubt on any figure.
+TAKEN_BACK, RESTORED, LETTER_CASE, MEMBER_OMITTED = "taken_back", "restored", "letter_case", "member_omitted"
+DELIVERY_RULES = (TAKEN_BACK, RESTORED, LETTER_CASE, MEMBER_OMITTED)
+
 # The rules that say a figure is out of line with its past or its peers.
 OUTLIER_RULES = (
     *("tranche_jump", "tranche_order", "upfront_sign", "tranche_arbitrage"),
     *("spread_jump", "spread_scale", "rate_outlier"),
 )
+
+_DATES_SHOWN = 6
 
 
 class Severity(StrEnum):
@@ -102,3 +108,20 @@ class Block(NamedTuple):
     as_of: date
     index_name: str | None
     reason: str
+
+
+class Restatement(NamedTuple):
+    """How a book's stored P&L has changed, by date. It `is_past` unless only the latest date has."""
+
+    book: str
+    currency: str | None
+    changes: dict[date, float]
+    is_past: bool
+
+    def __str__(self) -> str:
+        first, *_, last = [*self.changes] * 2
+        dates = [f"{day} {change:+,.2f}" for day, change in self.changes.items()]
+        shown = ", ".join(dates if len(dates) <= _DATES_SHOWN else [*dates[: _DATES_SHOWN - 1], "...", dates[-1]])
+        span = f"{len(dates):,} dates from {first} to {last}" if first < last else str(first)
+        total = " ".join(filter(None, [f"{sum(self.changes.values()):+,.2f}", self.currency]))
+        return f"Restated the P&L of book {self.book} on {span}, by {total}" + f" in all ({shown})" * (first < last)

@@ -48,7 +48,9 @@ class DatedQuote(Record, ABC):
         )
 
 
-@kind_of_input("rates", key=("date", "currency", "instrument", "tenor"), figures=("rate_pct",))
+@kind_of_input(
+    "rates", key=("date", "currency", "instrument", "tenor"), figures=("rate_pct",), looked_up_by=("currency",)
+)
 @dataclass(frozen=True, slots=True)
 class InterestRateQuote(DatedQuote):
     """The conventions that are None are the currency's."""
@@ -69,7 +71,11 @@ class InterestRateQuote(DatedQuote):
 
 
 @kind_of_input(
-    "cds", key=("date", "name", "currency", "seniority", "doc_clause", "tenor"), figures=("spread_bp", "upfront_pct")
+    "cds",
+    key=("date", "name", "currency", "seniority", "doc_clause", "tenor"),
+    figures=("spread_bp", "upfront_pct"),
+    looked_up_by=("name", "currency"),
+    alternatives=(("spread_bp", "upfront_pct"),),
 )
 @dataclass(frozen=True, slots=True)
 class CdsQuote(DatedQuote):
@@ -90,7 +96,13 @@ class CdsQuote(DatedQuote):
         return " ".join(filter(None, [self.name, self.currency, self.seniority, self.doc_clause, self.tenor]))
 
 
-@kind_of_input("index", key=("date", "index", "tenor"), figures=("spread_bp", "price_pct"))
+@kind_of_input(
+    "index",
+    key=("date", "index", "tenor"),
+    figures=("spread_bp", "price_pct"),
+    looked_up_by=("index",),
+    alternatives=(("spread_bp", "price_pct"),),
+)
 @dataclass(frozen=True, slots=True)
 class IndexQuote(DatedQuote):
     """It has a spread, or a price, or both."""
@@ -110,7 +122,11 @@ class IndexQuote(DatedQuote):
 
 
 @kind_of_input(
-    "tranches", key=("date", "index", "tenor", "attach_pct", "detach_pct"), figures=("upfront_pct", "running_bp")
+    "tranches",
+    key=("date", "index", "tenor", "attach_pct", "detach_pct"),
+    figures=("upfront_pct", "running_bp"),
+    looked_up_by=("index",),
+    alternatives=(("upfront_pct", "running_bp", "price_pct", "bid", "ask"), ("reference_bp", "reference_price_pct")),
 )
 @dataclass(frozen=True, slots=True)
 class TrancheQuote(DatedQuote):
@@ -145,7 +161,12 @@ class Default:
     final_recovery: float | None
 
 
-@kind_of_input("members", key=("index", "name"))
+@kind_of_input(
+    "members",
+    key=("index", "name"),
+    looked_up_by=("index", "name"),
+    takes_effect={"default_date": ("default_date",), "final_recovery": ("default_date",)},
+)
 @dataclass(frozen=True, slots=True)
 class IndexMember(Record):
     index_name: columns.Name
@@ -162,7 +183,13 @@ class IndexMember(Record):
         return Default(self.default_date, self.final_recovery)
 
 
-@kind_of_input("positions", key=("book", "position"))
+@kind_of_input(
+    "positions",
+    key=("book", "position"),
+    looked_up_by=("name",),
+    takes_effect={"": ("trade_date",), "end_date": ("end_date",)},
+    alternatives=(("maturity", "tenor"), ("product", "index", "name", "attach_pct", "detach_pct")),
+)
 @dataclass(frozen=True, slots=True)
 class Position(Record):
     """It has a maturity or a tenor, and whichever of a name, an index and strikes its product needs."""

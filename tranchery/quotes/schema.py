@@ -2,11 +2,13 @@
 
 import re
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import MISSING, dataclass, fields
+from dataclasses import MISSING, dataclass, field, fields
 from enum import StrEnum
 from functools import cached_property
 from types import NoneType
 from typing import Any, NamedTuple, TypeVar, get_args
+
+from tranchery.quotes.readings import address
 
 Declared = TypeVar("Declared", bound=type)
 
@@ -76,6 +78,10 @@ class Kind:
     """Columns go by their headings in a file. It must have those `required`, and each row those `never_blank`.
 
     `key` identifies a quote across revisions. A row with none of `figures` quotes nothing.
+
+    Readers find rows by the columns that it is `looked_up_by`. Where rows have no date, `takes_effect` gives the columns
+    that date each other column, the first that is filled counting; under "" are those of the rest. Each group of
+    `alternatives` says one thing in several ways, so a file that changes one of them replaces them all.
     """
 
     name: str
@@ -84,7 +90,18 @@ class Kind:
     required: tuple[str, ...]
     never_blank: tuple[str, ...]
     key: tuple[str, ...]
-    figures: tuple[str, ...]
+    figures: tuple[str, ...] = ()
+    looked_up_by: tuple[str, ...] = ()
+    takes_effect: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    alternatives: tuple[tuple[str, ...], ...] = ()
+
+    def address(self, column: str | None = None, subject: str = "") -> str:
+        """Of the rows that have this `subject` in a column, or else of them all."""
+        if column is None:
+            return address(self.name)
+        if column not in self.looked_up_by:
+            raise KeyError(f"{self.name} rows are not declared to be looked up by {column}")
+        return address(self.name, column, subject)
 
     @cached_property
     def fields(self) -> dict[str, Form]:
@@ -106,23 +123,23 @@ def field_names(columns: Iterable[str]) -> list[str]:
     return [_FIELD_NAMES.get(name, name) for name in columns]
 
 
-def kind_of_input(name: str, key: tuple[str, ...], figures: tuple[str, ...] = ()) -> Callable[[Declared], Declared]:
+def kind_of_input(name: str, key: tuple[str, ...], **terms: Any) -> Callable[[Declared], Declared]:
     """Gives a dataclass its `kind`. A file may lack a field that has a default, and leave blank one that may be None."""
 
     def declare(record_type: Any) -> Any:
         columns, required, never_blank = {}, [], []
-        for field in fields(record_type):
-            may_be_none = NoneType in get_args(field.type)
-            column_type = get_args(field.type)[0] if may_be_none else field.type
+        for declared in fields(record_type):
+            may_be_none = NoneType in get_args(declared.type)
+            column_type = get_args(declared.type)[0] if may_be_none else declared.type
             # The ids that say where a row came from are plain integers, and no columns.
             for column in getattr(column_type, "__metadata__", ()):
-                heading = _HEADINGS.get(field.name, field.name)
+                heading = _HEADINGS.get(declared.name, declared.name)
                 columns[heading] = column
-                if field.default is MISSING:
+                if declared.default is MISSING:
                     required.append(heading)
                 if not may_be_none:
                     never_blank.append(heading)
-        record_type.kind = Kind(name, record_type, columns, tuple(required), tuple(never_blank), key, figures)
+        record_type.kind = Kind(name, record_type, columns, tuple(required), tuple(never_blank), key, **terms)
         return record_type
 
     return declare

@@ -15,7 +15,8 @@ from tranchery.quotes.schema import Kind
 class Table:
     """Every column of the kind, as ISO dates, standard tenors and exact decimals. `faults` say why a row is unreadable.
 
-    `implied` members come from a list of quotes, and give way to a real members file.
+    `implied` members come from a list of quotes, and give way to a real members file. The file has no column for those
+    that it is `lacking`, which are blank here.
     """
 
     kind: Kind
@@ -23,6 +24,7 @@ class Table:
     columns: dict[str, Cells]
     faults: Cells
     implied: bool = False
+    lacking: frozenset[str] = frozenset()
 
     def __len__(self) -> int:
         return len(self.lines)

@@ -52,7 +52,7 @@ class SyntheticMarket:
     def write(self, folder: Path) -> list[Path]:
         """One file of each kind of quote, each named `synthetic_KIND.csv`."""
         folder.mkdir(parents=True, exist_ok=True)
-        paths = {kind: folder / f"synthetic_{kind}.csv" for kind in KINDS if kind != POSITIONS.name}
+        paths = {kind: folder / f"synthetic_{kind}.csv" for kind in ("cds", "rates", "index", "tranches", "members")}
         extras = {"cds": ["recovery"], "members": ["sector", "default_date", "final_recovery"]}
         extras |= {"index": ["maturity"], "tranches": ["maturity"]}
         with ExitStack() as files:

@@ -10,6 +10,7 @@ from tranchery.book.measures import summed_measures
 from tranchery.book.terms import COMPONENTS
 from tranchery.errors import Refusal
 from tranchery.phrases import counted, listed
+from tranchery.store.health import can_read_ledger
 from tranchery.store.statements import run
 from tranchery.store.views import read_view
 
@@ -40,8 +41,12 @@ class BookTotal:
 
 def valued_date(connection: Connection, book: str | None, as_of: date | None) -> date:
     """By default the latest. If there is none, says what there is."""
-    dated = "SELECT DISTINCT as_of FROM risk.valuations WHERE book = coalesce(:book, book) ORDER BY 1"
-    dates: list[date] = list(run(connection, dated, book=book).scalars())
+    valued = "FROM risk.book_history WHERE book = coalesce(:book, book) AND positions > 0"
+    latest = f"SELECT as_of {valued} AND as_of <= :day ORDER BY as_of DESC LIMIT 1"
+    found: date | None = run(connection, latest, book=book, day=as_of or date.max).scalar()
+    if found and as_of in (None, found):
+        return found
+    dates: list[date] = list(run(connection, f"SELECT DISTINCT as_of {valued} ORDER BY 1", book=book).scalars())
     if not dates:
         books = list(run(connection, "SELECT DISTINCT book FROM risk.positions ORDER BY 1").scalars())
         if books and book not in (None, *books):
@@ -49,23 +54,19 @@ def valued_date(connection: Connection, book: str | None, as_of: date | None) ->
         raise Refusal(
             "no position has been valued. Give `tranchery run` a positions file, and quotes for a date that it holds"
         )
-    if as_of and as_of not in dates:
-        nearest = ", ".join(map(str, sorted(sorted(dates, key=lambda day: abs(day - as_of))[:3])))
-        raise Refusal(
-            f"no position is valued on {as_of}. Values run from {dates[0]} to {dates[-1]}; nearest: {nearest}"
-        )
-    return as_of or dates[-1]
+    nearest = ", ".join(map(str, sorted(sorted(dates, key=lambda day: abs(day - (as_of or day)))[:3])))
+    raise Refusal(f"no position is valued on {as_of}. Values run from {dates[0]} to {dates[-1]}; nearest: {nearest}")
 
 
 def latest_valued(connection: Connection) -> date | None:
-    return run(connection, "SELECT max(as_of) FROM ledger.book_days WHERE superseded_at IS NULL").scalar()
+    return run(connection, "SELECT max(as_of) FROM risk.book_history").scalar()
 
 
 def quarantined_rows(connection: Connection) -> list[str]:
     """Positions that never got into a book."""
     query = """SELECT concat(file, ', line ', line) FROM ledger.data_issues JOIN ledger.source_files USING (file_id)
         WHERE kind = 'positions' AND stage = 'file' AND severity = 'error' AND superseded_at IS NULL ORDER BY file, line"""
-    if not run(connection, "SELECT has_schema_privilege('ledger', 'USAGE')").scalar():
+    if not can_read_ledger(connection):
         return []
     places = list(run(connection, query).scalars())
     return [f"The totals leave out {counted(len(places), 'row')} that could not be read: {listed(places)}"] * bool(
@@ -77,7 +78,7 @@ def book_totals(connection: Connection, day: date, book: str | None = None) -> l
     groups: dict[tuple[str, str | None], list[Any]] = {}
     for row in read_view(connection, "valuations", day, day, book=book)[1]:
         groups.setdefault((row.book, row.currency), []).append(row)
-    ended = "SELECT DISTINCT book, currency FROM risk.pnl WHERE as_of = :day AND book = coalesce(:book, book)"
+    ended = "SELECT book, currency FROM risk.book_history WHERE as_of = :day AND book = coalesce(:book, book)"
     for name, currency in run(connection, ended, day=day, book=book):
         groups.setdefault((name, currency), [])
     return [
@@ -90,15 +91,15 @@ def _total(connection: Connection, day: date, book: str, currency: str | None, p
         return list(run(connection, query, day=day, book=book, currency=currency, summed=summed_measures()))
 
     pnl = dict(rows(f"SELECT component, sum(value) FROM risk.pnl {_OWN} GROUP BY 1"))
-    explained = {name for (name,) in rows(f"SELECT DISTINCT position FROM risk.pnl {_OWN}")}
+    explained = dict(rows(f"SELECT position, stale FROM risk.pnl {_OWN} AND component = 'carry'"))
     lacking = {name for (name,) in rows(f"SELECT DISTINCT position FROM risk.lacking_risks {_OWN}")}
     by_name = rows(
         f"""SELECT name, sum(value) FILTER (WHERE measure = 'cs01') AS cs01,
             sum(value) FILTER (WHERE measure = 'jump_to_default') AS jump_to_default
-        FROM risk.sensitivities {_OWN} AND name IS NOT NULL GROUP BY 1 ORDER BY abs(sum(value) FILTER (
+        FROM risk.book_risks {_OWN} AND name IS NOT NULL GROUP BY 1 ORDER BY abs(sum(value) FILTER (
             WHERE measure = 'jump_to_default')) DESC NULLS LAST, 1 LIMIT {_LARGEST}"""
     )
-    summed = f"SELECT measure, sum(value) FROM risk.sensitivities {_OWN} AND {_ADDS_UP} GROUP BY 1 ORDER BY 1"
+    summed = f"SELECT measure, sum(value) FROM risk.book_risks {_OWN} AND {_ADDS_UP} GROUP BY 1 ORDER BY 1"
     stress = f"""SELECT scenario, sum(value) AS value, count(*) - count(value) AS left_out
         FROM risk.stress {_OWN} GROUP BY 1 ORDER BY 1"""
     sorts = {
@@ -111,7 +112,10 @@ def _total(connection: Connection, day: date, book: str, currency: str | None, p
             f"marked {status}": [row for row in positions if row.status == status]
             for status in ("poor_fit", "stale_curve", "extrapolated")
         },
-        "stale, since inputs have changed": [row for row in positions if row.stale],
+        "stale, since inputs or settings have changed": [row for row in positions if row.stale],
+        "with a P&L that starts from a stale value": [
+            row for row in positions if explained.get(row.position) and not row.stale
+        ],
     }
     return BookTotal(
         book=book,

@@ -14,9 +14,11 @@ from tranchery.models.fit import Fit, FittedQuote, Parameter, WarmStart, member_
 from tranchery.models.objectives import chi_square, within_bid_ask
 from tranchery.pricing.deltas import Deltas
 from tranchery.quotes.findings import OUTLIER_RULES
+from tranchery.store import staleness
 from tranchery.store.markets import MarketRecord
 from tranchery.store.provenance import code_version
 from tranchery.store.statements import among, copy_rows, float_array, now, select_current, supersede
+from tranchery.store.tables.alerting import ALERTS
 from tranchery.store.tables.results import CALIBRATIONS, DELTAS, FIT_ERRORS, MARKETS, MEMBER_PARAMETERS, PARAMETERS
 
 
@@ -84,6 +86,22 @@ def current(connection: Connection, as_of: date, index: str, model: str) -> Cali
 
 def current_on(connection: Connection, as_of: date, index: str) -> list[CalibrationRecord]:
     return [CalibrationRecord(*row) for row in connection.execute(_CURRENT.filter_by(as_of=as_of, index_name=index))]
+
+
+def keep(connection: Connection, record: CalibrationRecord) -> None:
+    """Its inputs have turned out to be what they were."""
+    kept = (
+        CALIBRATIONS.update()
+        .filter_by(calibration_id=record.calibration_id)
+        .where(CALIBRATIONS.c.stale_at.is_not(None))
+    )
+    connection.execute(kept.values(staleness.no_longer_stale(CALIBRATIONS)))
+
+
+def retire(connection: Connection, as_of: date, index: str, model: str) -> None:
+    """With its alerts, for a model that the index no longer runs."""
+    for table in (CALIBRATIONS, ALERTS):
+        supersede(connection, table, now(connection), as_of=as_of, index_name=index, model=model)
 
 
 def count_stored_by(connection: Connection, run_id: UUID | None) -> int:

@@ -9,28 +9,41 @@ from sqlalchemy import Connection, select
 
 from tranchery.numerics.arrays import FloatArray
 from tranchery.quotes.built import CurveSet
+from tranchery.store import staleness
 from tranchery.store.provenance import code_version, digest
 from tranchery.store.statements import copy_rows, insert_row, is_current, lock, now, select_current, supersede
+from tranchery.store.steps import Work
 from tranchery.store.tables.results import CURVE_SETS, DISCOUNT_POINTS, HAZARD_POINTS
 
 _POINTS = {"discount": DISCOUNT_POINTS, "hazard": HAZARD_POINTS}
 
 
-def replace_curves(connection: Connection, as_of: date, sets: Collection[CurveSet], settings: dict[str, Any]) -> None:
-    """Make these the date's current curves. Those that are stored already stay, and are no longer stale."""
+def replace_curves(
+    connection: Connection, as_of: date, sets: Collection[CurveSet], settings: dict[str, Any]
+) -> list[Work]:
+    """Make these the date's current curves. Those that are stored already stay, and are no longer stale.
+
+    Returns those that are new.
+    """
     lock(connection, "curves", as_of)
-    wanted = {digest(s.kind, s.currency, s.quote_ids, settings, code_version()): s for s in sets}
+    wanted = {digest(s.kind, s.currency, s.reading.digest(), code_version()): s for s in sets}
     at = now(connection)
     supersede(connection, CURVE_SETS, at, CURVE_SETS.c.input_hash.not_in(wanted), as_of=as_of)
-    keep = CURVE_SETS.update().where(is_current(CURVE_SETS)).filter_by(as_of=as_of).values(stale_at=None)
+    keep = (
+        CURVE_SETS.update()
+        .where(is_current(CURVE_SETS))
+        .filter_by(as_of=as_of)
+        .values(staleness.no_longer_stale(CURVE_SETS))
+    )
     known = set(connection.scalars(keep.returning(CURVE_SETS.c.input_hash)))
     for input_hash, curves in wanted.items():
         if input_hash not in known:
             identity = {"as_of": as_of, "currency": curves.currency, "kind": curves.kind, "input_hash": input_hash}
-            origin = {"quote_ids": curves.quote_ids, "settings": settings, "code_version": code_version()}
+            origin = {"quote_ids": curves.reading.lineage, "settings": settings, "code_version": code_version()}
             key = insert_row(connection, CURVE_SETS, **identity, **origin, recorded_at=at)
             points = (point._asdict() for point in curves.points)
             copy_rows(connection, _POINTS[curves.kind], points, curve_set_id=key, as_of=as_of)
+    return [Work.of_curves(as_of, s.kind, s.currency) for input_hash, s in wanted.items() if input_hash not in known]
 
 
 def history_sets(connection: Connection, as_of: date, currency: str, dates: int) -> list[tuple[date, int]]:

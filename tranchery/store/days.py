@@ -1,9 +1,9 @@
 """Which dates have quotes, and which of them wait for the pipeline."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from datetime import date
 
-from sqlalchemy import Connection, Date, Table, bindparam, exists, func, literal, select
+from sqlalchemy import Connection, Date, Table, exists, func, literal, select
 from sqlalchemy.dialects.postgresql import ARRAY, insert
 
 from tranchery.store.statements import among, is_current, select_current
@@ -37,13 +37,6 @@ def versions(
     """Stored dates in order, each with how often its inputs have changed."""
     query = _VERSIONS.where(DAYS.c.as_of.between(first, last))
     return dict(connection.execute(query.where(_PENDING) if pending else query).all())
-
-
-def mark_processed(connection: Connection, seen: Mapping[date, int]) -> None:
-    """A date whose inputs changed after they were `seen` stays pending."""
-    processed = func.greatest(DAYS.c.processed, bindparam("seen", type_=DAYS.c.changes.type))
-    if rows := [{"day": day, "seen": changes} for day, changes in sorted(seen.items())]:
-        connection.execute(DAYS.update().where(DAYS.c.as_of == bindparam("day")).values(processed=processed), rows)
 
 
 def unannounced(connection: Connection) -> dict[date, int]:

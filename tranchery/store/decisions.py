@@ -1,15 +1,16 @@
 """A user's word on a stored quote: accept it despite a check, or withdraw it."""
 
 from collections.abc import Sequence
-from datetime import date
 from typing import Literal
 
 from sqlalchemy import Connection, Row, select
 from sqlalchemy.dialects.postgresql import insert
 
 from tranchery.errors import Refusal
-from tranchery.quotes.kinds import KINDS, POSITIONS
-from tranchery.store import days, revisions, staleness
+from tranchery.quotes.findings import MEMBER_OMITTED
+from tranchery.quotes.kinds import KINDS
+from tranchery.quotes.readings import FINDINGS, Slice
+from tranchery.store import changes, history, revisions, staleness
 from tranchery.store.statements import now, run, supersede
 from tranchery.store.tables.inputs import DATA_ISSUES, DECISIONS, QUOTE_TABLES
 
@@ -44,17 +45,19 @@ def decide(
     record = insert(DECISIONS).values(action=action, reason=reason, decided_by=user, recorded_at=at)
     for quote in quotes:
         connection.execute(record.values(quote_id=quote.quote_id).on_conflict_do_nothing())
-        if action == "withdraw":
-            supersede(connection, QUOTE_TABLES[KINDS[quote.kind]], at, quote_id=quote.quote_id)
-        if quote.kind == POSITIONS.name:
-            traded = date.fromisoformat(quote.figures["trade_date"])
-            staleness.mark_positions_stale(connection, [quote.quote_id], traded, at)
-        elif quote.as_of is None:
-            supersede(connection, DATA_ISSUES, at, rule="member_omitted", subject=quote.subject)
-            staleness.mark_pool_stale(connection, quote.index_name, date.min, at)
+        kind = KINDS[quote.kind]
+        table = QUOTE_TABLES[kind]
+        row = connection.execute(select(table).filter_by(quote_id=quote.quote_id)).one()._asdict()
+        with history.watching(connection, [quote.index_name] if quote.index_name else ()):
+            if action == "withdraw":
+                supersede(connection, table, at, quote_id=quote.quote_id)
+        if kind.is_dated:
+            changes.tell_dated(connection, kind, [quote.as_of], table.c.quote_id == quote.quote_id)
+            # Accepting a quote changes its findings at any stage.
+            staleness.mark_changed(connection, [Slice.on(FINDINGS, quote.as_of)])
         else:
-            staleness.mark_stale(connection, [(quote.quote_id, quote.as_of)], at)
-            days.mark_changed(connection, [quote.as_of])
+            supersede(connection, DATA_ISSUES, at, rule=MEMBER_OMITTED, subject=quote.subject)
+            changes.tell_undated(connection, kind, [(row, None)])
 
 
 def accepted(connection: Connection) -> dict[int, str]:

@@ -1,12 +1,14 @@
-"""Where each index stands: its latest date, its fits there, and the alerts that are still open."""
+"""Where things stand: each index's latest fits and open alerts, the latest curves and books, and what is stale."""
 
+from collections import Counter
 from dataclasses import dataclass
 from datetime import date
-from typing import Any
+from typing import Any, NamedTuple
 
 from sqlalchemy import Connection
 
 from tranchery.models.registry import MODEL_NAMES
+from tranchery.phrases import counted
 from tranchery.store.statements import run
 
 _OPEN = "acknowledged_at IS NULL"
@@ -50,3 +52,46 @@ def index_health(connection: Connection) -> list[IndexHealth]:
 
 def model_order(row: Any) -> int:
     return MODEL_NAMES.index(row.model) if row.model in MODEL_NAMES else len(MODEL_NAMES)
+
+
+class StaleResults(NamedTuple):
+    """`counts` are by kind of result."""
+
+    counts: dict[str, int]
+    dates: list[date]
+
+    @property
+    def remedy(self) -> str:
+        return f"`tranchery backfill --from {self.dates[0]} --to {self.dates[-1]}` redoes them"
+
+    def __str__(self) -> str:
+        kinds = ", ".join(counted(count, kind.replace("_", " ")) for kind, count in self.counts.items())
+        total = counted(sum(self.counts.values()), "stale result")
+        return f"{total} on {counted(len(self.dates), 'date')} ({kinds}). {self.remedy}."
+
+
+def stale_results(connection: Connection, index: str | None = None) -> StaleResults | None:
+    """Of one index, or of everything. None if there are none."""
+    query = "SELECT as_of, result, results FROM risk.stale_results WHERE CAST(:index AS text) IS NULL OR index_name = :index"
+    counts, dates = Counter[str](), set()
+    for day, kind, count in run(connection, f"{query} ORDER BY result", index=index):
+        counts[kind] += count
+        dates.add(day)
+    return StaleResults(dict(counts), sorted(dates)) if dates else None
+
+
+def latest_curves(connection: Connection) -> tuple[date, int] | None:
+    """The latest date with a hazard curve, and how many names have one."""
+    day = run(connection, "SELECT as_of FROM risk.hazard_curves ORDER BY 1 DESC LIMIT 1").scalar()
+    names = "SELECT count(DISTINCT name) FROM risk.hazard_curves WHERE as_of = :day"
+    return (day, run(connection, names, day=day).scalar_one()) if day else None
+
+
+def latest_books(connection: Connection) -> list[Any]:
+    """Each book's sums on the latest date that has any."""
+    query = "SELECT * FROM risk.book_history WHERE as_of = (SELECT max(as_of) FROM risk.book_history)"
+    return list(run(connection, f"{query} AND positions > 0 ORDER BY book, currency"))
+
+
+def can_read_ledger(connection: Connection) -> bool:
+    return bool(run(connection, "SELECT has_schema_privilege('ledger', 'USAGE')").scalar())

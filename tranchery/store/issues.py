@@ -5,9 +5,11 @@ from datetime import date, datetime
 
 from sqlalchemy import Connection, Row
 
-from tranchery.quotes.findings import Finding, Severity
+from tranchery.quotes.findings import DELIVERY_RULES, Finding, Severity
+from tranchery.quotes.kinds import KINDS, MEMBERS
+from tranchery.quotes.readings import FINDINGS, Slice, address
 from tranchery.quotes.table import Table
-from tranchery.store import decisions
+from tranchery.store import changes, decisions, staleness
 from tranchery.store.statements import (
     among,
     copy_rows,
@@ -17,7 +19,7 @@ from tranchery.store.statements import (
     select_current,
     supersede,
 )
-from tranchery.store.tables.inputs import DATA_ISSUES
+from tranchery.store.tables.inputs import DATA_ISSUES, QUOTE_TABLES
 
 
 def add_findings(connection: Connection, stage: str, findings: Iterable[Finding], at: datetime) -> None:
@@ -30,8 +32,8 @@ def replace_findings(
     dates: Sequence[date],
     findings: Iterable[Finding],
     indices: Collection[str] | None = None,
-) -> None:
-    """For these dates, and these indices if any are named."""
+) -> list[Finding]:
+    """For these dates, and these indices if any are named. Returns those that have come or gone."""
     lock(connection, "issues", stage)
     reasons = decisions.accepted(connection)
     wanted = dict.fromkeys(
@@ -48,17 +50,39 @@ def replace_findings(
     at = now(connection)
     _close(connection, [key for finding, key in current.items() if finding not in wanted], at)
     add_findings(connection, stage, (finding for finding in wanted if finding not in current), at)
+    return list(current.keys() ^ wanted.keys())
+
+
+def tell_readers(connection: Connection, changed: Iterable[Finding]) -> None:
+    """Of findings that markets read. One that is an error also decides whether its quote can be used."""
+    slices: set[Slice] = set()
+    in_error: dict[str, list[Finding]] = {}
+    for finding in changed:
+        if finding.severity == Severity.INFO or finding.rule in DELIVERY_RULES:
+            continue
+        if finding.as_of:
+            slices.add(Slice.on(FINDINGS, finding.as_of))
+        elif finding.kind == MEMBERS.name and finding.index_name:
+            slices.add(Slice(address(FINDINGS, finding.index_name)))
+        if finding.severity == Severity.ERROR and finding.quote_id and finding.kind:
+            in_error.setdefault(finding.kind, []).append(finding)
+    for name, found in in_error.items():
+        which = among(QUOTE_TABLES[KINDS[name]].c.quote_id, (finding.quote_id for finding in found))
+        slices.update(changes.slices_of(connection, KINDS[name], {f.as_of for f in found if f.as_of}, which))
+    staleness.mark_changed(connection, slices)
 
 
 def close_corrected(connection: Connection, table: Table, file_id: int, at: datetime) -> None:
     """A good row closes what other files' rows for the same quote raised."""
-    query = select_current(DATA_ISSUES, ["issue_id", "row_key"], stage="file", kind=table.kind.name)
+    query = select_current(DATA_ISSUES, ["issue_id", *Finding._fields], stage="file", kind=table.kind.name)
     rows = connection.execute(query.where(DATA_ISSUES.c.file_id != file_id)).all()
-    leading = set(table.columns[table.kind.key[0]].texts) & {key.split("\t", 1)[0] for _, key in rows}
+    leading = set(table.columns[table.kind.key[0]].texts) & {row.row_key.split("\t", 1)[0] for row in rows}
     if leading:
         nearby = table.take(table.columns[table.kind.key[0]].where(leading.__contains__))
         supplied = set(map("\t".join, zip(*(nearby.columns[name].strings() for name in table.kind.key), strict=True)))
-        _close(connection, [issue_id for issue_id, key in rows if key in supplied], at)
+        closed = [row for row in rows if row.row_key in supplied]
+        _close(connection, [row.issue_id for row in closed], at)
+        tell_readers(connection, (Finding(*row[1:]) for row in closed))
 
 
 def open_findings(connection: Connection, first: date, last: date) -> list[Finding]:

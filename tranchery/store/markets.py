@@ -10,6 +10,8 @@ from sqlalchemy.dialects.postgresql import distinct_on
 
 from tranchery.market.index_market import IndexMarket
 from tranchery.quotes.built import BuiltMarket, TenorTerms
+from tranchery.quotes.readings import Reading
+from tranchery.store import staleness
 from tranchery.store.provenance import digest
 from tranchery.store.snapshots import from_snapshot, to_snapshot
 from tranchery.store.statements import among, copy_rows, is_current, lock, now, select_current, supersede
@@ -34,24 +36,26 @@ def lock_index(connection: Connection, as_of: date, index: str) -> None:
     lock(connection, "market", as_of, index)
 
 
-def replace_market(connection: Connection, index: str, built: BuiltMarket, settings: dict[str, Any]) -> None:
-    """Members count by their effect and not by revision, so that recording a default leaves earlier dates current."""
+def replace_market(
+    connection: Connection, index: str, built: BuiltMarket, reading: Reading, settings: dict[str, Any]
+) -> bool:
+    """Returns whether it is new. Members and settings count by their effect, so a fit is kept if its market is the same."""
     market, snapshot = built.market, json.dumps(to_snapshot(built.market), separators=(",", ":"))
     input_hash, scope = (
-        digest(snapshot, built.quote_ids, built.warnings, built.terms),
+        digest(snapshot, sorted(reading.quote_ids), built.warnings, built.terms),
         {"as_of": market.as_of, "index_name": index},
     )
     lock_index(connection, market.as_of, index)
     current = MARKETS.update().where(is_current(MARKETS)).filter_by(**scope)
-    if connection.execute(current.filter_by(input_hash=input_hash).values(stale_at=None)).rowcount:
-        return
+    if connection.execute(current.filter_by(input_hash=input_hash).values(staleness.no_longer_stale(MARKETS))).rowcount:
+        return False
     at = now(connection)
     connection.execute(current.values(superseded_at=at, stale_at=func.coalesce(MARKETS.c.stale_at, at)))
     new = MARKETS.insert().values(
         **scope,
         currency=built.currency,
         input_hash=input_hash,
-        quote_ids=built.quote_ids + built.member_ids,
+        quote_ids=reading.lineage,
         settings=settings,
         warnings=built.warnings,
         names=list(market.pool.names),
@@ -63,6 +67,7 @@ def replace_market(connection: Connection, index: str, built: BuiltMarket, setti
     )
     key = connection.execute(new.returning(MARKETS.c.market_id)).scalar_one()
     copy_rows(connection, INDEX_TERMS, map(TenorTerms._asdict, built.terms), market_id=key)
+    return True
 
 
 def retire_market(connection: Connection, as_of: date, index: str) -> None:
@@ -93,9 +98,11 @@ def load_terms(connection: Connection, market_id: int) -> list[TenorTerms]:
     return [TenorTerms(*row) for row in connection.execute(query)]
 
 
-def latest_terms(connection: Connection, indices: Collection[str], day: date) -> dict[str, tuple[int, float]]:
-    """Each index's number of names and its recovery, by this date."""
-    query = select(MARKETS.c.index_name, INDEX_TERMS.c.names, INDEX_TERMS.c.recovery).join_from(MARKETS, INDEX_TERMS)
+def latest_terms(connection: Connection, indices: Collection[str], day: date) -> dict[str, tuple[date, int, float]]:
+    """The date of each index's latest market by this one, with its number of names and its recovery."""
+    query = select(*MARKETS.c["index_name", "as_of"], *INDEX_TERMS.c["names", "recovery"]).join_from(
+        MARKETS, INDEX_TERMS
+    )
     query = query.where(is_current(MARKETS), among(MARKETS.c.index_name, indices), MARKETS.c.as_of <= day)
     latest = query.ext(distinct_on(MARKETS.c.index_name)).order_by(MARKETS.c.index_name, MARKETS.c.as_of.desc())
-    return {index: (names, recovery) for index, names, recovery in connection.execute(latest)}
+    return {index: (as_of, names, recovery) for index, as_of, names, recovery in connection.execute(latest)}

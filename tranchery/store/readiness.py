@@ -49,3 +49,8 @@ def dates_quoted(connection: Connection, index: str) -> set[date]:
 
 def member_names(connection: Connection, index: str) -> set[str]:
     return set(connection.scalars(select_current(MEMBERS_QUOTES, ["name"], index_name=index)))
+
+
+def index_names(connection: Connection) -> set[str]:
+    quoted = (select_current(table, ["index_name"]) for table in (INDEX_QUOTES, TRANCHES_QUOTES, MEMBERS_QUOTES))
+    return set(connection.scalars(union(*quoted)))

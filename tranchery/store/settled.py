@@ -8,13 +8,19 @@ from sqlalchemy.dialects.postgresql import insert
 
 from tranchery.store.provenance import digest
 from tranchery.store.statements import run
+from tranchery.store.tables.inputs import QUOTE_TABLES
 from tranchery.store.tables.results import SETTLED_RUNS
 
+_UNDATED = ", ".join(
+    f"(SELECT (max(quote_id), count(*), count(superseded_at)) FROM {table.fullname})::text"
+    for kind, table in QUOTE_TABLES.items()
+    if not kind.is_dated
+)
 # Whatever a run of these dates reads or writes. Later dates play no part.
-_STATE = """SELECT
+_STATE = f"""SELECT
     (SELECT (sum(changes), sum(processed)) FROM ledger.days WHERE as_of <= :last)::text,
-    (SELECT (max(quote_id), count(*), count(superseded_at)) FROM ledger.members_quotes)::text,
-    (SELECT (max(quote_id), count(*), count(superseded_at)) FROM ledger.positions_quotes)::text,
+    (SELECT count(*) FROM ledger.readings WHERE state IN ('due', 'held')),
+    {_UNDATED},
     (SELECT (max(book_day_id), count(superseded_at)) FROM ledger.book_days WHERE as_of BETWEEN :first AND :last)::text,
     (SELECT count(*) FROM ledger.decisions),
     (SELECT (max(curve_set_id), count(superseded_at), count(stale_at)) FROM ledger.curve_sets WHERE as_of <= :last)::text,

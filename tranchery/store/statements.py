@@ -54,9 +54,10 @@ def insert_row(connection: Connection, table: Table, /, **values: object) -> int
     return int(connection.execute(table.insert().returning(*table.primary_key), values).scalar_one())
 
 
-def lock(connection: Connection, *subject: object) -> None:
-    """Wait until no other transaction holds this subject, and hold it to the end of this one."""
-    run(connection, "SELECT pg_advisory_xact_lock(hashtextextended(:key, 0))", key=f"tranchery {subject}")
+def lock(connection: Connection, *subject: object, shared: bool = False) -> None:
+    """Wait until no other transaction holds this subject, or holds it alone, and hold it to the end of this one."""
+    function = "pg_advisory_xact_lock_shared" if shared else "pg_advisory_xact_lock"
+    run(connection, f"SELECT {function}(hashtextextended(:key, 0))", key=f"tranchery {subject}")
 
 
 def try_lock(connection: Connection, *subject: object) -> bool:
@@ -95,3 +96,14 @@ def copy_rows(connection: Connection, table: Table, rows: Iterable[Mapping[str, 
 def float_array(values: Iterable[float | None]) -> str:
     """For COPY. Several times quicker than the driver's general adapter for lists."""
     return f"{{{','.join(map(str, values)).replace('None', 'NULL')}}}"
+
+
+class TextArrays(dict[object, str]):
+    """Writes arrays of texts or dates for COPY. The same few hundred recur very often, so each is quoted once."""
+
+    def __missing__(self, item: object) -> str:
+        self[item] = "NULL" if item is None else '"' + str(item).replace("\\", "\\\\").replace('"', '\\"') + '"'
+        return self[item]
+
+    def of(self, items: Iterable[object]) -> str:
+        return f"{{{','.join(map(self.__getitem__, items))}}}"

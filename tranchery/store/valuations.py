@@ -1,79 +1,104 @@
-"""The book's stored results, and what they rest on."""
+"""The book's stored results. A position's row for a date is replaced alone, and only when what it read has changed."""
 
-from collections.abc import Collection, Iterable, Mapping, Sequence
-from datetime import date
-from itertools import pairwise
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from datetime import date, datetime
 from typing import Any, NamedTuple
 
-from sqlalchemy import Connection, select, union
+from sqlalchemy import ColumnElement, Connection, or_, select, union
 
-from tranchery.book.risks import Profile
-from tranchery.quotes.findings import BLOCKED
+from tranchery.quotes.findings import BLOCKED, UNVALUED, Finding, Severity
+from tranchery.quotes.kinds import POSITIONS
+from tranchery.quotes.readings import MARKET_DATES, Reading, Slice
 from tranchery.quotes.valued import ValuedPosition
-from tranchery.store.provenance import code_version
-from tranchery.store.statements import (
-    among,
-    copy_rows,
-    float_array,
-    insert_row,
-    is_current,
-    lock,
-    now,
-    run,
-    select_current,
-    supersede,
-)
+from tranchery.store import book_sums, days, readings, staleness
+from tranchery.store.provenance import book_code_version, digest
+from tranchery.store.statements import among, insert_row, is_current, now, run, select_current, supersede
+from tranchery.store.steps import State, Step, Work
 from tranchery.store.tables.alerting import ALERTS
-from tranchery.store.tables.book import BOOK_DAYS, RISK_PROFILES, VALUATIONS
+from tranchery.store.tables.book import BOOK_DAYS, VALUATIONS
+from tranchery.store.tables.dependencies import READINGS
 from tranchery.store.tables.inputs import POSITIONS_QUOTES, SOURCE_FILES
-from tranchery.store.tables.results import CALIBRATIONS, CURVE_SETS, MARKETS
+from tranchery.store.tables.results import CURVE_SETS, MARKETS
+from tranchery.store.valuation_rows import write_rows
+
+#: A position's book and name.
+Label = tuple[str, str]
+
+_CURRENT_ROWS = """ledger.book_days d JOIN ledger.valuations v USING (book_day_id)
+    JOIN ledger.positions_quotes p USING (quote_id)
+    WHERE d.as_of = :day AND d.superseded_at IS NULL AND v.superseded_at IS NULL"""
 
 
-class BookDay(NamedTuple):
+class StoredRow(NamedTuple):
     book_day_id: int
-    dates_used: list[date]
-    input_hash: str
+    quote_id: int
+    reading: str
+    code_version: str
+    is_stale: bool
+    is_due: bool
 
 
-def market_dates(connection: Connection) -> list[date]:
+class BookWork(NamedTuple):
+    """What was `valued` on one date, from the inputs as they were when the change `seen` was the latest.
+
+    Of the rows that were to be `redone`, any that has no successor is no longer to be there.
+    """
+
+    seen: int
+    reading: Reading
+    valued: Sequence[ValuedPosition]
+    redone: Mapping[Label, StoredRow]
+
+
+def market_dates(connection: Connection, among_these: Collection[date] | None = None) -> list[date]:
     """Those on which some credit was quoted, whether or not it could be used. A date with rates alone is not one."""
     sources = [select_current(CURVE_SETS, ["as_of"], kind="hazard"), select_current(MARKETS, ["as_of"])]
-    return sorted(connection.scalars(union(*sources, select_current(ALERTS, ["as_of"], rule=BLOCKED))))
+    sources.append(select_current(ALERTS, ["as_of"], rule=BLOCKED))
+    if among_these is not None:
+        sources = [query.where(among(query.selected_columns.as_of, among_these)) for query in sources]
+    return sorted(connection.scalars(union(*sources)))
 
 
-def dates_to_value(connection: Connection, dates: Collection[date]) -> list[date]:
-    """Of these, and of the valued dates that read or follow them. None while there has never been a position."""
-    first_trade = run(connection, "SELECT min(trade_date) FROM ledger.positions_quotes").scalar()
-    if first_trade is None or not dates:
-        return []
-    valued = dict(connection.execute(select_current(BOOK_DAYS, ["as_of", "dates_used"])).all())
-    wanted, ordered = set(dates), sorted({*valued, *dates})
-    following = {day for before, day in pairwise(ordered) if before in wanted}
-    readers = {day for day, used in valued.items() if wanted.intersection(used)}
-    return sorted(day for day in wanted | following | readers if day >= first_trade)
+@contextmanager
+def watching_dates(connection: Connection, dates: Collection[date]) -> Iterator[None]:
+    """Tell readers of those that gain or lose their market within the block."""
+    before = set(market_dates(connection, dates))
+    yield
+    changed = before.symmetric_difference(market_dates(connection, dates))
+    staleness.mark_changed(connection, (Slice.on(MARKET_DATES, day) for day in changed))
 
 
-def input_ids(connection: Connection, dates: Collection[date]) -> list[list[int]]:
-    """Of the curves, markets and fits of these dates. Each changes whenever anything behind it does."""
-    tables = (CURVE_SETS, MARKETS, CALIBRATIONS)
-    queries = (
-        select(*t.primary_key).where(is_current(t), among(t.c.as_of, dates)).order_by(*t.primary_key) for t in tables
-    )
-    return [list(connection.scalars(query)) for query in queries]
+def dates_to_value(connection: Connection, asked: Collection[date], reached: Collection[date]) -> list[date]:
+    """Those `asked` for, and those `reached` on which something is due. None is before the first trade."""
+    staleness.lock_changes(connection)
+    first_trade = run(connection, "SELECT min(trade_date) FROM ledger.positions_quotes").scalar() or date.max
+    due = {work.as_of for work in readings.due(connection, [Step.BOOK, Step.VALUATION], {*asked, *reached})}
+    readings.forget(connection, Step.BOOK, [day for day in due if day < first_trade])
+    return sorted(day for day in due.union(asked) if day >= first_trade)
 
 
-def stale_markets(connection: Connection, day: date) -> set[str]:
-    return set(
-        connection.scalars(select_current(MARKETS, ["index_name"], as_of=day).where(MARKETS.c.stale_at.is_not(None)))
-    )
+def mark_positions_changed(connection: Connection, changed: Sequence[tuple[str, str, date]]) -> None:
+    """Each by its book and name, with the first date on which it differs."""
+    if not changed:
+        return
+    books, names, dates = map(list, zip(*changed, strict=True))
+    statement = """UPDATE ledger.valuations v SET stale_at = coalesce(v.stale_at, :at), is_due = true
+        FROM unnest(CAST(:books AS text[]), CAST(:names AS text[]), CAST(:dates AS date[])) c (book, position, since)
+            JOIN ledger.positions_quotes p USING (book, position), ledger.book_days d
+        WHERE v.quote_id = p.quote_id AND d.book_day_id = v.book_day_id AND d.as_of >= c.since
+            AND d.superseded_at IS NULL AND v.superseded_at IS NULL"""
+    run(connection, statement, books=books, names=names, dates=dates, at=now(connection))
+    readings.expect(connection, [Work(day, Step.BOOK) for day in days.versions(connection, min(dates))])
 
 
-def open_ended_positions(connection: Connection, books: Collection[str]) -> dict[str, set[str]]:
-    found: dict[str, set[str]] = {}
-    query = select_current(POSITIONS_QUOTES, ["book", "position"], end_date=None)
-    for book, position in connection.execute(query.where(among(POSITIONS_QUOTES.c.book, books))):
-        found.setdefault(book, set()).add(position)
-    return found
+def stored_labels(connection: Connection) -> dict[Label, bool]:
+    """Each stored position, with whether it has an end date."""
+    rows = connection.execute(select_current(POSITIONS_QUOTES, ["book", "position", "end_date"]))
+    ended: dict[Label, bool] = {}
+    for book, position, end in rows:
+        ended[book, position] = ended.get((book, position), False) or end is not None
+    return ended
 
 
 def file_names(connection: Connection, file_ids: Collection[int]) -> dict[int, str]:
@@ -81,9 +106,12 @@ def file_names(connection: Connection, file_ids: Collection[int]) -> dict[int, s
     return dict(connection.execute(query).all())
 
 
-def current(connection: Connection, day: date) -> BookDay | None:
-    row = connection.execute(select_current(BOOK_DAYS, BookDay._fields, as_of=day)).first()
-    return BookDay(*row) if row else None
+def current_rows(connection: Connection, day: date) -> dict[Label, StoredRow]:
+    columns = "book, position, book_day_id, quote_id, reading, code_version, v.stale_at IS NOT NULL, is_due"
+    return {
+        (row[0], row[1]): StoredRow(*row[2:])
+        for row in run(connection, f"SELECT {columns} FROM {_CURRENT_ROWS}", day=day)
+    }
 
 
 def summary(connection: Connection, day: date) -> tuple[dict[str, int], list[str]]:
@@ -95,84 +123,76 @@ def summary(connection: Connection, day: date) -> tuple[dict[str, int], list[str
     return dict(counts.all()), list(run(connection, causes, day=day).scalars())
 
 
-def lock_day(connection: Connection, day: date) -> None:
-    lock(connection, "book", day)
-
-
-def keep(connection: Connection, stored: BookDay) -> None:
-    """Its inputs have turned out to be what they were."""
-    own = VALUATIONS.update().where(VALUATIONS.c.stale_at.is_not(None)).filter_by(book_day_id=stored.book_day_id)
-    connection.execute(own.values(stale_at=None))
+def unvalued(connection: Connection, day: date) -> list[tuple[str, str, Finding]]:
+    """For each position with no value: its book, its whole message, and the finding."""
+    query = f"""SELECT book, position, message, file_id, line, quote_id,
+            (SELECT file FROM ledger.source_files f WHERE f.file_id = p.file_id) AS file
+        FROM {_CURRENT_ROWS} AND clean_value IS NULL ORDER BY book, position"""
+    found = []
+    for book, position, message, file_id, line, quote_id, file in run(connection, query, day=day):
+        cause, origin = message.removeprefix(f"{file}, line {line}: "), (file_id, line, quote_id, POSITIONS.name)
+        found.append(
+            (book, message, Finding(Severity.ERROR, UNVALUED, f"{book} {position}", cause, day, None, *origin))
+        )
+    return found
 
 
 def save(
-    connection: Connection,
-    day: date,
-    valued: Sequence[ValuedPosition],
-    *,
-    dates_used: Collection[date],
-    input_hash: str,
-    settings: dict[str, Any],
-) -> None:
-    at = now(connection)
-    supersede(connection, BOOK_DAYS, at, as_of=day)
-    origin = {"dates_used": sorted(dates_used), "input_hash": input_hash, "settings": settings}
-    key = insert_row(connection, BOOK_DAYS, as_of=day, **origin, code_version=code_version(), recorded_at=at)
-    distinct = dict.fromkeys(position.result.profile for position in valued if position.result.profile)
-    profiles, texts = {profile: number for number, profile in enumerate(distinct)}, _TextArrays()
-    copy_rows(connection, RISK_PROFILES, (_profile_row(*item, texts) for item in profiles.items()), book_day_id=key)
-    copy_rows(
-        connection, VALUATIONS, (_valuation_row(position, profiles, texts) for position in valued), book_day_id=key
+    connection: Connection, day: date, work: BookWork, settings: dict[str, Any], replayed: Collection[date]
+) -> bool:
+    """Returns whether any row changed. If inputs have changed meanwhile, nothing is stored and the date stays pending."""
+    staleness.lock_changes(connection)
+    digests = {reading: reading.digest() for reading in {row.reading for row in work.valued}}
+    read = Reading.joined([work.reading, *digests]).slices
+    if staleness.LaterChanges(connection, work.seen, {where.topic for where in read}).reach(read):
+        readings.make_due(connection, Work(day, Step.BOOK))
+        return False
+    stored, at, new, kept = current_rows(connection, day), now(connection), {}, []
+    for row in work.valued:
+        label, made_from = (row.position.book, row.position.position), (row.position.quote_id, digests[row.reading])
+        if label in stored and stored[label][1:4] == (*made_from, book_code_version()):
+            kept.append(stored[label])
+        else:
+            new[label] = row
+    valued = {(row.position.book, row.position.position) for row in work.valued}
+    dropped = [label for label, row in work.redone.items() if label not in valued and stored.get(label) == row]
+    _supersede(connection, [stored[label] for label in (*new, *dropped) if label in stored], stored.values(), at)
+    if kept:
+        connection.execute(
+            VALUATIONS.update().where(_are(kept)).values(is_due=False, **staleness.no_longer_stale(VALUATIONS))
+        )
+    if new:
+        origin = {"input_hash": digest(sorted({digests[row.reading] for row in new.values()})), "settings": settings}
+        key = insert_row(connection, BOOK_DAYS, as_of=day, **origin, code_version=book_code_version(), recorded_at=at)
+        write_rows(connection, key, list(new.values()), digests)
+    book_sums.replace(connection, day, {book for book, _ in (*new, *dropped)}, at)
+    of_rows = {Work(day, Step.VALUATION, key): reading for reading, key in digests.items()}
+    _retire_unused_readings(connection, day)
+    # A stale market on the date before leaves this date's value good. The P&L itself says where it starts from.
+    readings.record(connection, work.seen, {Work(day, Step.BOOK): work.reading, **of_rows}, judged_on=[day, *replayed])
+    return bool(new or dropped)
+
+
+def _are(rows: Collection[StoredRow]) -> ColumnElement[bool]:
+    by_batch: dict[int, list[int]] = {}
+    for row in rows:
+        by_batch.setdefault(row.book_day_id, []).append(row.quote_id)
+    return or_(
+        *((VALUATIONS.c.book_day_id == key) & among(VALUATIONS.c.quote_id, ids) for key, ids in by_batch.items())
     )
 
 
-class _TextArrays(dict[str | None, str]):
-    """Writes text arrays for COPY. The same few hundred elements recur a hundred thousand times, so each is quoted once."""
-
-    def __missing__(self, text: str | None) -> str:
-        self[text] = "NULL" if text is None else '"' + text.replace("\\", "\\\\").replace('"', '\\"') + '"'
-        return self[text]
-
-    def of(self, texts: Iterable[str | None]) -> str:
-        return f"{{{','.join(map(self.__getitem__, texts))}}}"
+def _supersede(connection: Connection, rows: Collection[StoredRow], every: Collection[StoredRow], at: datetime) -> None:
+    """Rows that were stored together and all go are superseded as one, which rewrites none of them."""
+    staying = {row.book_day_id for row in set(every).difference(rows)}
+    if whole := {row.book_day_id for row in rows} - staying:
+        supersede(connection, BOOK_DAYS, at, among(BOOK_DAYS.c.book_day_id, whole))
+    if single := [row for row in rows if row.book_day_id in staying]:
+        supersede(connection, VALUATIONS, at, _are(single))
 
 
-def _profile_row(profile: Profile, number: int, texts: _TextArrays) -> dict[str, object]:
-    measures, names, tenors, figures = zip(*profile.risks, strict=True) if profile.risks else ((), (), (), ())
-    return {
-        "profile": number,
-        "measures": texts.of(measures),
-        "names": texts.of(names),
-        "tenors": texts.of(tenors),
-        "figures": float_array(figures),
-        "lacking": texts.of(profile.lacking),
-    }
-
-
-def _valuation_row(valued: ValuedPosition, profiles: Mapping[Profile, int], texts: _TextArrays) -> dict[str, object]:
-    result, explained = valued.result, valued.result.explained
-    low, high = result.model_range or (None, None)
-    return {
-        "quote_id": valued.position.quote_id,
-        "counts": valued.counts,
-        "currency": result.currency,
-        "model": valued.model,
-        "status": result.standing.value,
-        "message": valued.message,
-        "maturity": valued.maturity,
-        "clean_value": result.clean_value,
-        "accrued": result.accrued,
-        "model_low": low,
-        "model_high": high,
-        "remaining_notional": result.remaining_notional,
-        "profile": profiles[result.profile] if result.profile else None,
-        "pnl_since": explained and explained.since,
-        "pnl_components": texts.of(explained.components if explained else ()),
-        "pnl": explained and float_array(explained.components.values()),
-        "cash_kinds": texts.of(explained.cash if explained else ()),
-        "cash": explained and float_array(explained.cash.values()),
-        "pnl_message": explained and "; ".join(explained.assumptions),
-        "scenarios": texts.of(result.stress),
-        "stress": float_array(change for change, _ in result.stress.values()),
-        "stress_messages": texts.of(remark for _, remark in result.stress.values()),
-    }
+def _retire_unused_readings(connection: Connection, day: date) -> None:
+    used = select(VALUATIONS.c.reading).join_from(BOOK_DAYS, VALUATIONS)
+    used = used.where(BOOK_DAYS.c.as_of == day, is_current(BOOK_DAYS), is_current(VALUATIONS))
+    unused = READINGS.update().where(READINGS.c.state != State.RETIRED, READINGS.c.subject.not_in(used))
+    connection.execute(unused.filter_by(as_of=day, step=Step.VALUATION).values(state=State.RETIRED, keys=[]))

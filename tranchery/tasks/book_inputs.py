@@ -7,12 +7,14 @@ from sqlalchemy import Connection
 
 from tranchery.assembly.book_market import BookMarket, StoredIndex
 from tranchery.assembly.books import BookOnDate
-from tranchery.assembly.holdings import ContractTerms
+from tranchery.assembly.holdings import ContractTerms, LatestTerms
 from tranchery.assembly.quote_book import QuoteBook, earliest_carried
+from tranchery.assembly.watched import watched
 from tranchery.book.market.state import BookFit
 from tranchery.book.products.registry import product_class
 from tranchery.models.fit import Status
 from tranchery.models.registry import MODEL_NAMES, model_class
+from tranchery.quotes.readings import Reading
 from tranchery.quotes.records import Position
 from tranchery.settings import BookSettings, Settings
 from tranchery.store import alerts, calibrations, history, issues, markets, quotes, valuations
@@ -39,33 +41,38 @@ def load_book(connection: Connection, settings: Settings, day: date, positions: 
 def load_contract_terms(
     connection: Connection, settings: Settings, day: date, indices: Collection[str], positions: Sequence[Position] = ()
 ) -> ContractTerms:
-    latest = markets.latest_terms(connection, indices, day)
     return ContractTerms(
-        settings=settings,
+        settings=watched(settings),
         positions=positions,
         members=quotes.load_members(connection),
         histories=history.series_histories(connection, indices),
-        sizes={index: names for index, (names, _) in latest.items()},
-        recoveries={index: recovery for index, (_, recovery) in latest.items()},
+        latest={index: LatestTerms(*terms) for index, terms in markets.latest_terms(connection, indices, day).items()},
     )
 
 
 def load_market(
     connection: Connection, terms: ContractTerms, day: date, indices: Collection[str], models: Collection[str] = ()
 ) -> BookMarket:
-    settings, stale = terms.settings, valuations.stale_markets(connection, day)
+    settings = terms.settings
     records = [record for record in markets.current_markets(connection, day, day) if record.index_name in indices]
     return BookMarket(
         day=day,
-        quotes=QuoteBook(quotes.load_usable(connection, earliest_carried(day, settings.checks), day), settings),
+        quotes=load_quotes(connection, [day], settings),
         terms=terms,
-        stored={record.index_name: _load_index(connection, record, models, stale) for record in records},
+        stored={record.index_name: _load_index(connection, record, models) for record in records},
         blocks=alerts.blocks_on(connection, day),
         rejected=issues.index_quotes_in_error(connection, day),
     )
 
 
-def _load_index(connection: Connection, record: MarketRecord, models: Collection[str], stale: set[str]) -> StoredIndex:
+def load_quotes(connection: Connection, dates: Sequence[date], settings: Settings) -> QuoteBook:
+    """How far back to load is no input of any result, so it is kept out of whatever reading is open."""
+    with Reading():
+        first = earliest_carried(dates[0], settings.checks)
+        return QuoteBook(quotes.load_usable(connection, first, dates[-1]), settings)
+
+
+def _load_index(connection: Connection, record: MarketRecord, models: Collection[str]) -> StoredIndex:
     market, fits, calibration_ids = markets.load_market(connection, record.market_id), {}, {}
     for fit in calibrations.current_on(connection, record.as_of, record.index_name):
         if fit.model in models and fit.market_id == record.market_id and fit.rmse_relative is not None:
@@ -84,5 +91,4 @@ def _load_index(connection: Connection, record: MarketRecord, models: Collection
         terms=markets.load_terms(connection, record.market_id),
         fits=fits,
         calibration_ids=calibration_ids,
-        is_stale=record.index_name in stale,
     )

@@ -10,15 +10,18 @@ from uuid import UUID
 from sqlalchemy import Connection
 
 from tranchery.assembly.fitting import ModelRun
+from tranchery.assembly.watched import setting_read, watched
 from tranchery.market.index_market import IndexMarket
 from tranchery.models.fit import Status, WarmStart
 from tranchery.models.protocol import Model
 from tranchery.quotes.findings import Alert
+from tranchery.quotes.readings import CURVE_DATES, CURVES, MARKET, Reading, Slice, address, note, note_setting
 from tranchery.settings import Settings
-from tranchery.store import alerts, calibrations, curves, markets
+from tranchery.store import alerts, calibrations, curves, markets, readings, revisions, staleness
 from tranchery.store.calibrations import CalibrationRecord, NewCalibration
 from tranchery.store.markets import MarketRecord
 from tranchery.store.provenance import code_version, digest
+from tranchery.store.steps import State, Step, Work
 from tranchery.store.workspace import Workspace
 from tranchery.tasks import events
 from tranchery.tasks.chains import Chain
@@ -76,6 +79,12 @@ class _Job:
     existing: CalibrationRecord | None
     earlier: list[CalibrationRecord]
     curve_sets: list[tuple[date, int]]
+    reading: Reading
+    seen: int
+
+    @property
+    def work(self) -> Work:
+        return Work.of_fit(self.market.as_of, self.market.index_name, self.model.name)
 
     @property
     def offered(self) -> CalibrationRecord | None:
@@ -83,8 +92,9 @@ class _Job:
 
     @cached_property
     def input_hash(self) -> str:
-        settings = self.model.model_dump(exclude=_NOT_INPUTS)
-        return digest(self.market.market_id, self.market.input_hash, self.curve_sets, settings, code_version())
+        """Whether the settings list the model is no reason to fit it again."""
+        settings = {setting for setting in self.reading.settings if setting.path[0] == "model"}
+        return digest(replace(self.reading, settings=settings).digest(), code_version())
 
     def is_done_by(self, existing: CalibrationRecord) -> bool:
         """A failure is tried again, since its cause may have been the machine's."""
@@ -128,26 +138,58 @@ def _calibrate(
     """The current fit afterwards; none if the market was replaced meanwhile, which leaves its date pending."""
     with workspace.database.snapshot() as connection:
         job = _find_job(connection, record, model, plan, workspace.settings)
-        if job.existing and job.is_done_by(job.existing):
-            return [FitOutcome.of(job.existing, is_new=job.existing.run_id == plan.run_id)]
-        inputs = _load_inputs(connection, job, history)
+        done = job.existing if job.existing and job.is_done_by(job.existing) else None
+        if done is None:
+            inputs = _load_inputs(connection, job, history)
+        else:
+            is_settled = readings.stored(connection, Step.FIT, [record.as_of]).get(job.work) == (
+                State.CURRENT,
+                job.reading.digest(),
+            )
         # After a rollback, the driver would drop the statements that it has prepared.
         connection.commit()
+    if done:
+        if not is_settled:
+            _confirm(workspace, job, done)
+        return [FitOutcome.of(done, is_new=done.run_id == plan.run_id)]
     run = on_a_free_core(timed_fit, model, inputs.market, inputs.start, plan.name_deltas)
     found = fit_alerts(run.fit, inputs.recent, workspace.settings.alerts, model.bookkeeping)
     return _save(workspace, job, _to_store(job, inputs.market, run), found, history)
 
 
 def _find_job(connection: Connection, market: MarketRecord, model: Model, plan: FitPlan, settings: Settings) -> _Job:
-    days = model.history_days
+    with Reading() as reading:
+        note(Slice.on(address(MARKET, market.index_name), market.as_of), found=(market.market_id, market.input_hash))
+        for name, value in model.model_dump(exclude=_NOT_INPUTS).items():
+            note_setting(setting_read(("model", model.name, name), value))
+        watched(settings).index(market.index_name).runs(model.name)
+        curve_sets = _spread_history(connection, market, model)
     return _Job(
         market=market,
         model=model,
         plan=plan,
         existing=calibrations.current(connection, market.as_of, market.index_name, model.name),
         earlier=_earlier_fits(connection, market, model.name, settings, plan.since),
-        curve_sets=curves.history_sets(connection, market.as_of, market.currency, days) if days else [],
+        curve_sets=curve_sets,
+        reading=reading,
+        seen=staleness.latest_change(connection),
     )
+
+
+def _spread_history(connection: Connection, market: MarketRecord, model: Model) -> list[tuple[date, int]]:
+    """The hazard curves whose spreads the model reads. Until there are enough, only their dates matter."""
+    if not model.history_days:
+        return []
+    sets, subject = (
+        curves.history_sets(connection, market.as_of, market.currency, model.history_days),
+        f"hazard {market.currency}",
+    )
+    first = sets[0][0] if len(sets) == model.history_days else date.min
+    note(Slice(address(CURVE_DATES, subject), first, market.as_of))
+    if len(sets) < model.fewest_history_days:
+        return []
+    note(Slice(address(CURVES, subject), first, market.as_of), found=sets)
+    return sets
 
 
 def _earlier_fits(
@@ -190,12 +232,26 @@ def _to_store(job: _Job, market: IndexMarket, run: ModelRun) -> NewCalibration:
     )
 
 
+def _confirm(workspace: Workspace, job: _Job, existing: CalibrationRecord) -> None:
+    with workspace.database.transaction() as connection:
+        revisions.lock_inputs(connection, shared=True)
+        markets.lock_index(connection, job.market.as_of, job.market.index_name)
+        if calibrations.current(connection, job.market.as_of, job.market.index_name, job.model.name) == existing:
+            _keep(connection, job, existing)
+
+
+def _keep(connection: Connection, job: _Job, existing: CalibrationRecord) -> None:
+    calibrations.keep(connection, existing)
+    readings.record(connection, job.seen, {job.work: job.reading})
+
+
 def _save(
     workspace: Workspace, job: _Job, new: NewCalibration, found: Iterable[Alert], history: _History
 ) -> list[FitOutcome]:
     """Unless another run has stored this fit meanwhile, or it has failed just as it did before."""
     as_of, index = job.market.as_of, job.market.index_name
     with workspace.database.transaction() as connection:
+        revisions.lock_inputs(connection, shared=True)
         markets.lock_index(connection, as_of, index)
         if not markets.still_current(connection, job.market.market_id):
             return []
@@ -203,9 +259,11 @@ def _save(
         if rival and rival.input_hash == new.input_hash:
             same_failure = new.fit.status is Status.FAILED and rival.message == new.message
             if rival != job.existing or same_failure:
+                _keep(connection, job, rival)
                 return [FitOutcome.of(rival, is_new=False)]
         stored = calibrations.save(connection, job.market, new)
         raised = alerts.replace_alerts(connection, found, as_of=as_of, index=index, model=new.model)
+        readings.record(connection, job.seen, {job.work: job.reading}, replaced=[job.work])
     history.fits.remember(stored, new.fit)
     events.alerts_raised(raised)
     return [FitOutcome.of(stored, is_new=True)]

@@ -12,12 +12,13 @@ from tranchery.quotes.files import Document, QuoteFile
 from tranchery.quotes.findings import Finding, Severity
 from tranchery.quotes.kinds import MEMBERS, POSITIONS
 from tranchery.quotes.table import Table
-from tranchery.store import days, files, issues, readiness, revisions, valuations
+from tranchery.store import days, files, issues, readiness, readings, revisions, valuations
+from tranchery.store.revisions import Lacking
 from tranchery.store.workspace import Workspace
 from tranchery.tasks import events
 from tranchery.tasks.retrying import database_task
 from tranchery.validation.members import check_member_lists
-from tranchery.validation.positions import omitted_positions
+from tranchery.validation.positions import near_duplicates, omitted_positions
 from tranchery.validation.rows import screen_documents
 
 
@@ -38,7 +39,7 @@ class Delivery:
 
 @dataclass
 class Receipt:
-    """`dates` are those in the file, and those whose results it has put in doubt."""
+    """`dates` are those in the file, and `reached` the others on which it has left work to do."""
 
     file: str
     usable: int = 0
@@ -46,6 +47,7 @@ class Receipt:
     revised: int = 0
     findings: list[Finding] = field(default_factory=list)
     dates: set[date] = field(default_factory=set)
+    reached: set[date] = field(default_factory=set)
 
     @property
     def quarantined(self) -> int:
@@ -78,14 +80,17 @@ def ingest_file(workspace: Workspace, delivery: Delivery, position: int) -> Rece
         revisions.lock_inputs(connection)
         before = days.versions(connection)
         # Without this, running a folder that holds a file and its correction again would revise the quote twice.
-        later = files.ids_of(
-            connection, [other.sha256 for other in delivery.files[position + 1 :] if other.sha256 != file.sha256]
-        )
+        later = {
+            file_id: {table.kind: table.lacking for table in other.tables}
+            for other in delivery.files[position + 1 :]
+            if other.sha256 != file.sha256
+            for file_id in files.ids_of(connection, [other.sha256])
+        }
         for document in file.documents:
             reading = files.register(connection, file, document)
             _store_document(connection, document, reading, delivery=delivery, yielding_to=later, receipt=receipt)
-        receipt.dates |= {day for day, changes in days.versions(connection).items() if changes != before.get(day)}
-    events.file_ingested(receipt.file, file.sha256, receipt.added, sorted(receipt.dates))
+        receipt.reached |= {day for day, changes in days.versions(connection).items() if changes != before.get(day)}
+    events.file_ingested(receipt.file, file.sha256, receipt.added, sorted(receipt.dates | receipt.reached))
     return receipt
 
 
@@ -95,10 +100,10 @@ def _store_document(
     reading: files.Reading,
     *,
     delivery: Delivery,
-    yielding_to: Sequence[int],
+    yielding_to: Lacking,
     receipt: Receipt,
 ) -> None:
-    """Its findings are stored only the first time that it is read, but are on every receipt."""
+    """Findings on its rows are stored only the first time that it is read, but are on every receipt."""
     file_id, at, findings = reading.file_id, reading.at, list(document.notes)
     for table in document.tables:
         if table.implied and _has_members(connection, delivery, table):
@@ -109,11 +114,15 @@ def _store_document(
         receipt.usable += len(table)
         receipt.added += change.added
         receipt.revised += change.revised
-        receipt.dates |= _dates_of(connection, table)
+        receipt.dates |= set(table.dates)
+        receipt.reached |= _waiting_for(connection, table)
+        receipt.findings += change.findings
+        issues.add_findings(connection, "file", (finding._replace(file_id=file_id) for finding in change.findings), at)
     faulty = [finding.as_of for finding in findings if finding.as_of]
     if reading.is_first:
         issues.add_findings(connection, "file", (finding._replace(file_id=file_id) for finding in findings), at)
-        days.mark_changed(connection, faulty)
+        readings.expect_dates(connection, set(faulty))
+        issues.tell_readers(connection, findings)
     receipt.findings += findings
     receipt.dates |= set(faulty)
 
@@ -124,17 +133,20 @@ def _has_members(connection: Connection, delivery: Delivery, table: Table) -> bo
 
 def _check_lists(connection: Connection, table: Table) -> Iterable[Finding]:
     if table.kind is POSITIONS:
-        return omitted_positions(table, valuations.open_ended_positions(connection, table.columns["book"].texts))
+        stored = valuations.stored_labels(connection)
+        return [*omitted_positions(table, stored), *near_duplicates(table, stored)]
     if table.kind is not MEMBERS:
         return []
     return check_member_lists(table, {index: readiness.member_names(connection, index) for index in table.indices})
 
 
-def _dates_of(connection: Connection, table: Table) -> set[date]:
-    if table.kind.is_dated:
-        return set(table.dates)
+def _waiting_for(connection: Connection, table: Table) -> set[date]:
+    """For rows that have no date: the pending dates that they may bear on, even if they were stored before."""
+    if table.kind.is_dated or not len(table):
+        return set()
+    pending = days.versions(connection, pending=True).keys()
     if table.kind is POSITIONS:
-        first = min(table.columns["trade_date"].texts, default=str(date.max))
-        return set(days.versions(connection, date.fromisoformat(first)))
-    quoted = set().union(*(readiness.dates_quoted(connection, index) for index in table.indices))
-    return quoted & days.versions(connection, pending=True).keys()
+        waiting = {day for day in pending if str(day) >= min(table.columns["trade_date"].texts)}
+    else:
+        waiting = set().union(*(readiness.dates_quoted(connection, index) for index in table.indices))
+    return pending & (waiting | readings.due_again(connection).keys())

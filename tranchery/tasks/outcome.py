@@ -8,7 +8,8 @@ from pathlib import Path
 
 from tranchery.models.fit import Status
 from tranchery.phrases import counted
-from tranchery.quotes.findings import Block, Severity
+from tranchery.quotes.findings import DELIVERY_RULES, Block, Restatement, Severity
+from tranchery.store.health import StaleResults
 from tranchery.tasks.calibrate import FitOutcome
 from tranchery.tasks.ingest import Receipt
 from tranchery.tasks.value import BookOutcome
@@ -27,6 +28,9 @@ class Outcome:
     books: list[BookOutcome] = field(default_factory=list)
     issues: dict[str, int] = field(default_factory=dict)
     new_alerts: int = 0
+    restated: list[Restatement] = field(default_factory=list)
+    stale: StaleResults | None = None
+    warnings: list[str] = field(default_factory=list)
     overtaken: bool = False
     report: Path | None = None
 
@@ -39,15 +43,20 @@ class Outcome:
     @property
     def is_settled(self) -> bool:
         """Whether doing the same again would change nothing. A failure is tried again."""
-        return bool(self.dates) and not self.exit_status and not self.overtaken
+        return bool(self.dates) and not self.exit_status and not self.overtaken and not self.stale
 
     @property
     def dates_touched(self) -> list[date]:
         return sorted({*self.dates, *(day for receipt in self.receipts for day in receipt.dates)})
 
     def when_repeated(self) -> list[str]:
-        receipts = [replace(receipt, added=0, revised=0) for receipt in self.receipts]
-        again = replace(self, fits=[fit._replace(is_new=False) for fit in self.fits], new_alerts=0)
+        receipts = [
+            replace(receipt, added=0, revised=0, findings=[f for f in receipt.findings if f.rule not in DELIVERY_RULES])
+            for receipt in self.receipts
+        ]
+        again = replace(
+            self, receipts=receipts, restated=[], fits=[fit._replace(is_new=False) for fit in self.fits], new_alerts=0
+        )
         return [*map(str, receipts), *again.summary()]
 
     def summary(self) -> Iterator[str]:
@@ -61,7 +70,7 @@ class Outcome:
                 f"{finding.place(receipt.file)}: {finding.message}"
                 for receipt in self.receipts
                 for finding in receipt.findings
-                if finding.severity == Severity.ERROR or finding.kind is None
+                if finding.severity == Severity.ERROR or finding.kind is None or finding.rule in DELIVERY_RULES
             ]
         )
         yield from _first(problems)
@@ -78,6 +87,10 @@ class Outcome:
             yield from _first([f"No value: {cause}" for cause in book.causes])
             statuses = ", ".join(f"{count:,} {status}" for status, count in book.statuses.items())
             yield f"{counted(sum(book.statuses.values()), 'position')} on {book.as_of} ({statuses}): see `tranchery book`."
+        yield from _first([*map(str, self.restated)])
+        yield from self.warnings
+        if self.stale:
+            yield f"There remain {self.stale}"
         if self.issues:
             found = " and ".join(counted(count, severity) for severity, count in sorted(self.issues.items()))
             yield f"The data has {found}: see `tranchery show data_issues`."

@@ -1,13 +1,19 @@
 """Decide what is due: dates to process, dates that have become complete, and data that is late."""
 
-from collections.abc import Mapping, Sequence
+from bisect import bisect_left
+from collections.abc import Collection, Sequence
 from datetime import date, datetime
 from uuid import UUID
 
+from sqlalchemy import Connection
+
+from tranchery.assembly.watched import setting_read
 from tranchery.quotes.findings import LATE
-from tranchery.store import alerts, calibrations, days, markets, readiness
+from tranchery.settings import Settings
+from tranchery.store import alerts, calibrations, days, markets, readiness, readings, revisions
 from tranchery.store.failures import is_transient
 from tranchery.store.markets import MarketRecord
+from tranchery.store.steps import State, Step, Work
 from tranchery.store.workspace import Workspace
 from tranchery.tasks import events
 from tranchery.tasks.alerting import update_alerts
@@ -18,10 +24,41 @@ from tranchery.validation import arrivals
 @database_task
 def stored_dates(
     workspace: Workspace, first: date = date.min, last: date = date.max, pending: bool = False
-) -> dict[date, int]:
-    """Each with the version of its inputs, which `mark_processed` takes back."""
+) -> list[date]:
     with workspace.database.snapshot() as connection:
-        return days.versions(connection, first, last, pending)
+        return list(days.versions(connection, first, last, pending))
+
+
+@database_task
+def plan_checks(workspace: Workspace, asked: Sequence[date], others: Sequence[date] = ()) -> list[list[date]]:
+    """In batches: the dates `asked` for, the `others` that were never checked, and any whose checks read a changed quote."""
+    with workspace.database.snapshot() as connection:
+        due = {work.as_of for work in readings.due(connection, [Step.CHECKS], others)}
+        return days.batches(connection, sorted({*asked, *due, *readings.due_again(connection, [Step.CHECKS])}))
+
+
+@database_task
+def with_readers(workspace: Workspace, dates: Sequence[date]) -> list[date]:
+    """These dates, those whose work is due and read one of them, and so on."""
+    with workspace.database.snapshot() as connection:
+        waiting = readings.due_again(connection, [step for step in Step if step is not Step.CHECKS])
+    reached, count = sorted(dates), 0
+    while count < len(reached):
+        count = len(reached)
+        for day, (first, last) in sorted(waiting.items()):
+            nearest = reached[bisect_left(reached, first) :][:1]
+            if nearest and nearest[0] <= last:
+                reached = sorted({*reached, day})
+                del waiting[day]
+    return reached
+
+
+@database_task
+def plan_markets(workspace: Workspace, asked: Sequence[date], reached: Sequence[date]) -> list[list[date]]:
+    """In batches: the dates `asked` for, and those `reached` whose curves or markets are due."""
+    with workspace.database.snapshot() as connection:
+        due = {work.as_of for work in readings.due(connection, [Step.CURVES, Step.MARKET], reached)}
+        return days.batches(connection, sorted(due.union(asked)))
 
 
 @database_task
@@ -32,22 +69,47 @@ def plan_batches(workspace: Workspace, dates: Sequence[date]) -> list[list[date]
 
 @database_task
 def plan_fits(
-    workspace: Workspace, dates: Sequence[date], indices: Sequence[str] | None, models: Sequence[str] | None
+    workspace: Workspace,
+    prepared: Sequence[date],
+    reached: Sequence[date],
+    indices: Sequence[str] | None,
+    models: Sequence[str] | None,
 ) -> list[tuple[MarketRecord, str]]:
-    """In date order. Models named by the user run even where the index's settings leave them out."""
-    with workspace.database.snapshot() as connection:
-        stored = markets.current_markets(connection, min(dates), max(dates)) if dates else []
-    days_wanted = set(dates)
-    chosen = [m for m in stored if m.as_of in days_wanted and (indices is None or m.index_name in indices)]
-    return [
-        (market, model) for market in chosen for model in models or workspace.settings.index(market.index_name).models
-    ]
+    """In date order: every fit on the dates that have just been `prepared`, and those that are due on the dates `reached`.
+
+    Models named by the user run even where the index's settings leave them out, and are then kept up to date.
+    """
+    dates, whole, planned = {*prepared, *reached}, set(prepared), []
+    with workspace.database.transaction() as connection:
+        revisions.lock_inputs(connection, shared=True)
+        outdated: dict[tuple[date, str], list[str]] = {}
+        for work, (state, digest) in sorted(readings.stored(connection, Step.FIT, dates).items()):
+            is_outdated = state == State.DUE or (state == State.HELD and work.as_of in whole)
+            if is_outdated and _is_wanted(connection, workspace.settings, work, was_fitted=digest is not None):
+                outdated.setdefault((work.as_of, work.fit[0]), []).append(work.fit[1])
+        for market in markets.current_markets(connection, min(dates), max(dates)) if dates else ():
+            if market.as_of in dates and (indices is None or market.index_name in indices):
+                usual = (models or workspace.settings.index(market.index_name).models) if market.as_of in whole else ()
+                wanted = dict.fromkeys([*usual, *outdated.get((market.as_of, market.index_name), ())])
+                planned += [(market, model) for model in wanted if not models or model in models]
+    return planned
+
+
+def _is_wanted(connection: Connection, settings: Settings, work: Work, was_fitted: bool) -> bool:
+    """A fit that was there only because the settings listed its model goes when they no longer do."""
+    index, model = work.fit
+    by_request = setting_read(("index", index, "runs", model), False)
+    if settings.index(index).runs(model) or (was_fitted and readings.has_read(connection, work, by_request)):
+        return True
+    calibrations.retire(connection, work.as_of, index, model)
+    readings.record(connection, 0, {}, gone=[work])
+    return False
 
 
 @database_task
-def mark_processed(workspace: Workspace, versions: Mapping[date, int]) -> None:
+def mark_processed(workspace: Workspace, dates: Collection[date]) -> None:
     with workspace.database.transaction() as connection:
-        days.mark_processed(connection, versions)
+        readings.mark_processed(connection, dates)
 
 
 def count_stored_by(workspace: Workspace, run_id: UUID | None) -> int | None:

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from datetime import date
 
 from tranchery.phrases import counted
-from tranchery.quotes.findings import BLOCKED, LATE, REJECTED, Condition, Episode, Occurrence, Severity
+from tranchery.quotes.findings import BLOCKED, LATE, REJECTED, Condition, Episode, Occurrence, Restatement, Severity
 
 # Each leaves its dates without a result, which no later date mends.
 _GAPS = (BLOCKED, LATE, "failed_fit")
@@ -37,12 +37,26 @@ def standing_runs(
     return [run for run in runs[-1:] if condition.rule in _EVENTS or not judged or run[1].as_of >= judged[-1]]
 
 
-def digest_of(new: Mapping[int, Episode], others_open: int) -> tuple[Severity, str, str]:
-    """The severity, title and body of one message about these alerts, by their ids."""
+def digest_of(
+    new: Mapping[int, Episode], others_open: int, restated: Sequence[Restatement] = ()
+) -> tuple[Severity, str, str]:
+    """The severity, title and body of one message about these alerts, by their ids, and these restatements."""
+    told = [str(restatement)[:_LONGEST_LINE] for restatement in restated[:_LISTED]]
+    told += ["`tranchery show restatements` lists them all."] * bool(restated)
+    if not new:
+        return (
+            Severity.WARNING,
+            f"Tranchery: P&L restated in {counted(len({r.book for r in restated}), 'book')}",
+            "\n".join(told),
+        )
     ordered = sorted(new.items(), key=lambda item: (item[1].severity, item[0]))
     rules = ", ".join(dict.fromkeys(episode.rule for _, episode in ordered))
     lines = [f"{episode.severity} {key}: {episode}"[:_LONGEST_LINE] for key, episode in ordered[:_LISTED]]
     lines += [f"... and {len(new) - _LISTED:,} more"] * (len(new) > _LISTED)
     lines += [f"Still open from before: {counted(others_open, 'alert')}."] * bool(others_open)
     lines.append("`tranchery show alerts` lists them, and `tranchery acknowledge ID --reason TEXT` closes one.")
-    return Severity(ordered[0][1].severity), f"Tranchery: {counted(len(new), 'new alert')} ({rules})", "\n".join(lines)
+    return (
+        Severity(ordered[0][1].severity),
+        f"Tranchery: {counted(len(new), 'new alert')} ({rules})",
+        "\n".join([*lines, *told]),
+    )

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence, Set
 
 import pandas as pd
 
-from tranchery.quotes.findings import Finding, Severity
+from tranchery.quotes.findings import MEMBER_OMITTED, Finding, Severity
 from tranchery.quotes.kinds import MEMBERS
 from tranchery.quotes.table import Table
 from tranchery.settings import Check
@@ -22,7 +22,7 @@ def check_member_lists(table: Table, held: Mapping[str, Set[str]]) -> Iterator[F
             for name in sorted(held[index] - given):
                 yield Finding(
                     Severity.WARNING,
-                    "member_omitted",
+                    MEMBER_OMITTED,
                     f"{index} {name}",
                     "this stored member is not in the file, and stays until it is withdrawn",
                     index_name=index,

@@ -1,6 +1,6 @@
 """Row checks on positions: each has the terms that its product needs, and none that would contradict it."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 
 import numpy as np
 import pandas as pd
@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from tranchery.market.dates import split_tenor, tenor_years
 from tranchery.phrases import counted, either, listed, with_article
-from tranchery.quotes.findings import Finding, Severity
+from tranchery.quotes.findings import LETTER_CASE, Finding, Severity
 from tranchery.quotes.table import Table
 from tranchery.validation.expectations import Rule, between
 
@@ -86,9 +86,32 @@ def _saying(message: str) -> Callable[[int], str]:
     return lambda _: message
 
 
-def omitted_positions(table: Table, open_ended: dict[str, set[str]]) -> Iterator[Finding]:
-    """`open_ended` are each book's stored positions with no end date. A file with most of them is meant as the whole."""
+def near_duplicates(table: Table, stored: Collection[tuple[str, str]]) -> Iterator[Finding]:
+    """New books and positions that differ from others in letter case alone, and so correct nothing."""
+    known = set(stored)
+    books = {book.casefold(): book for book, _ in known}
+    labels = {(book, name.casefold()): name for book, name in known}
+    for row, (book, name) in enumerate(
+        zip(table.columns["book"].strings(), table.columns["position"].strings(), strict=True)
+    ):
+        other_book, other = books.setdefault(book.casefold(), book), labels.setdefault((book, name.casefold()), name)
+        if (book, name) in known or (other_book, other) == (book, name):
+            continue
+        what = (
+            f"position {name!r} is stored beside {other!r}"
+            if other != name
+            else f"book {book!r} is stored beside {other_book!r}"
+        )
+        message = f"the {what}, since letter case counts. If they are one, withdraw this row and send it again"
+        yield table.finding(row, Severity.WARNING, LETTER_CASE, message)
+
+
+def omitted_positions(table: Table, has_ended: Mapping[tuple[str, str], bool]) -> Iterator[Finding]:
+    """`has_ended` has every stored position. A file with most of a book's open ones is meant as the whole."""
     books, names = table.columns["book"].strings(), table.columns["position"].strings()
+    open_ended: dict[str, set[str]] = {}
+    for book, name in (label for label, ended in has_ended.items() if not ended):
+        open_ended.setdefault(book, set()).add(name)
     for book, stored in open_ended.items():
         omitted = sorted(stored.difference(names[books == book]))
         if omitted and 2 * len(omitted) <= len(stored):

@@ -14,17 +14,21 @@ from tranchery.market.dates import tenor_years
 
 
 class Period(NamedTuple):
-    """How the market moved. It holds only keys and figures, so neither date's market need be kept."""
+    """How the market moved. It holds only keys and figures, so neither date's market need be kept.
+
+    `typical` is the ratio of the median spread, for whatever was not quoted on both dates.
+    """
 
     first: date
     last: date
     shift: Shift
+    typical: float | None = None
 
 
-def period_between(first: MarketState, last: MarketState) -> Period:
+def period_between(first: MarketState, last: MarketState, typical: float | None = None) -> Period:
     """Of what both dates quote: spreads and levels in proportion, and rates and base correlations by difference."""
     moves = (*_spreads(first, last), *_levels(first, last), *_rates(first, last), *_correlations(first, last))
-    return Period(first.day, last.day, Shift(moves))
+    return Period(first.day, last.day, Shift(moves), typical)
 
 
 def shift_towards(first: MarketState, last: MarketState, kinds: Iterable[Kind]) -> Shift:

@@ -6,7 +6,7 @@ from statistics import median
 import numpy as np
 
 from tranchery.book.market.between import Period
-from tranchery.book.market.factors import CurveKey, Factor, Kind, Subject
+from tranchery.book.market.factors import CurveKey, Factor, Kind, MemberKey, Subject
 from tranchery.book.market.shifts import Move, Shift
 from tranchery.book.market.state import MarketState
 from tranchery.market.dates import tenor_years
@@ -22,10 +22,10 @@ class Replay:
         for move in period.shift.moves:
             self._observed.setdefault((move.factor.kind, move.factor.name), []).append(move)
         self._ratios = {key: self._spread_ratios(key) for key in state.names.keys}
-        known = [ratio for ratios in self._ratios.values() for ratio in ratios.values()]
-        self._typical, self._stand_in = (
-            (median(known), "moves with the median name") if known else (1.0, "does not move")
-        )
+        self._typical = period.typical or 1.0
+        self._stand_in = "moves with the median name" if period.typical else "does not move"
+        #: The names and indices that rest on the typical move.
+        self.stood_in: set[Subject] = set()
         self.remarks: dict[Subject, list[str]] = {}
         self.shift = Shift((*self._spreads(), *self._levels(), *self._correlations(), *self._rates()))
 
@@ -44,6 +44,7 @@ class Replay:
         """A tenor with no move of its own takes the median of its name's."""
         for key, ratios in self._ratios.items():
             if not ratios:
+                self.stood_in.add(key.index_name if isinstance(key, MemberKey) else key)
                 self._remark(key, f"it was not quoted {self._span}, and {self._stand_in}")
             usual = median(ratios.values()) if ratios else self._typical
             for tenor in self._state.names.tenors:
@@ -57,6 +58,7 @@ class Replay:
                     moves = self._moves(Kind.INDEX_LEVEL if level in index.quoted else kind, name)
                     ratios = {move.factor.tenor or "": move.scale for move in moves}
                     if not ratios:
+                        self.stood_in.add(name)
                         self._remark(name, f"{name} was not quoted {self._span}, and {self._stand_in}")
                     ratio = ratios[_nearest(level.tenor, ratios)] if ratios else self._typical
                     yield Move(Factor(kind, name, level.tenor), scale=ratio)

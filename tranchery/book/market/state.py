@@ -8,7 +8,6 @@ from typing import NamedTuple
 
 from tranchery.book.market.factors import CurveKey, FitKey, Kind, MemberKey, Underlying
 from tranchery.book.market.name_curves import NameTable, bootstrap_table
-from tranchery.book.market.sources import Sources
 from tranchery.book.notes import Note
 from tranchery.market.curves import DiscountCurve
 from tranchery.market.index_market import IndexMarket
@@ -95,8 +94,8 @@ class IndexState:
 class MarketState:
     """`defaulted` has the final recovery of each name that has defaulted, by record or by a shift.
 
-    The last three are as they were read, whatever has been shifted since. `absent` says why an underlying cannot be
-    valued, `notes` what its holder should know, and `sources` which stored rows it, or a fit, was read from.
+    The last two are as they were read, whatever has been shifted since. `absent` says why an underlying cannot be valued,
+    and `notes` what its holder should know.
     """
 
     day: date
@@ -108,7 +107,6 @@ class MarketState:
     forwards: Forwards = Forwards.FLAT
     absent: Mapping[Underlying, str] = field(default_factory=dict)
     notes: Mapping[Underlying, Sequence[Note]] = field(default_factory=dict)
-    sources: Mapping[Underlying | FitKey, Sources] = field(default_factory=dict)
 
     @cached_property
     def discounts(self) -> dict[str, DiscountCurve]:

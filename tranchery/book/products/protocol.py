@@ -88,7 +88,7 @@ class Contract(ABC):
         """Clean values at cash settlement, for one batch whose underlyings are all there. It may raise `ValueError`."""
 
     def batch(self, state: MarketState) -> Hashable:
-        """Contracts that agree in this are priced together, and fail together."""
+        """Contracts that agree in this are priced together."""
         return self.underlyings
 
     def is_over(self, state: MarketState) -> bool:

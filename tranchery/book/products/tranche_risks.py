@@ -30,8 +30,8 @@ def tranche_cs01(batch: TrancheBatch, base: Repricer) -> dict[str, FloatArray]:
 def _made_to_add_up(
     batch: TrancheBatch, base: Repricer, bumps: NameBumps, by_tenor: dict[str, FloatArray]
 ) -> dict[str, FloatArray]:
-    """Each tenor is repriced in full. What the adjoint leaves over is shared as the index's own risk is, on the coupon
-    of the most junior tranche.
+    """Each tenor is repriced in full. What the adjoint leaves over is shared as the index's own risk is, on the
+    tranche's coupon.
 
     Name-level parameters are fitted again to each whole curve, so tenors beyond the maturity count too.
     """
@@ -42,15 +42,15 @@ def _made_to_add_up(
         return up - down
 
     refits_names = base.market.state.has_name_parameters(batch.fit)
-    junior = min(batch.contracts, key=lambda contract: contract.strikes)
-    of_index, adding_up = bumps.index_cs01(batch.schedule, np.array([junior.coupon])), {}
+    coupons = np.array([contract.coupon for contract in batch.contracts])
+    of_index, adding_up = bumps.index_cs01(batch.schedule, coupons), {}
     for tenor, figures in by_tenor.items():
         shares = np.abs(of_index[tenor])
-        if not shares.sum() > NEGLIGIBLE:
+        if not shares.sum(axis=0).min() > NEGLIGIBLE:
             if not refits_names:
                 continue
             shares = bumps.pool.weights[:, None]
-        adding_up[tenor] = figures + shares / shares.sum() * (slope(tenor) - figures.sum(axis=0))
+        adding_up[tenor] = figures + shares / shares.sum(axis=0) * (slope(tenor) - figures.sum(axis=0))
     return adding_up
 
 

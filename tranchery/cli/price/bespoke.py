@@ -6,20 +6,20 @@ from pathlib import Path
 from sqlalchemy import Connection
 
 from tranchery.assembly.bespoke import BespokePool, bespoke_pool
-from tranchery.assembly.quote_book import QuoteBook, earliest_carried
 from tranchery.errors import Refusal
 from tranchery.feeds.members import read_members
 from tranchery.phrases import listed
 from tranchery.progress import say
 from tranchery.settings import Settings
-from tranchery.store import markets, quotes
+from tranchery.store import markets
+from tranchery.tasks.book_inputs import load_quotes
 
 
 def pool_of_file(
     connection: Connection, path: Path, sheet: str | None, index: str, day: date, settings: Settings
 ) -> BespokePool:
     members = read_members(path, settings.mappings, sheet)
-    book = QuoteBook(quotes.load_usable(connection, earliest_carried(day, settings.checks), day), settings)
+    book = load_quotes(connection, [day], settings)
     currency = next((m.currency for m in markets.current_markets(connection, day, day) if m.index_name == index), None)
     try:
         bespoke = bespoke_pool(book, day, members, index=index, currency=currency)

@@ -19,7 +19,7 @@ from tranchery.market.cds import CdsValue
 from tranchery.market.curves import DiscountCurve
 from tranchery.market.pool import STANDARD_RECOVERY
 from tranchery.phrases import listed
-from tranchery.quotes.history import SeriesHistory
+from tranchery.quotes.history import history_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +55,7 @@ def bare_contract(market: BookMarket, maturity: date, currency: str | None) -> A
 def name_contract(market: BookMarket, maturity: date, key: NameKey, spelling: str) -> AskedContract:
     """A trade that is made today is on the name as it is now quoted, so a default in its past only gets a warning."""
     look_up, warnings = NameLookUp(market.quotes, market.day), []
-    if (member := market.terms.defaulted.get(key.name)) and member.default_by(market.day):
+    if member := market.terms.listings.default_of(key.name, market.day):
         warnings.append(f"{member.name} is recorded as having defaulted on {member.default_date}")
         if not look_up.kinds(key):
             raise Refusal(f"{warnings[0]}, and has no quotes on {market.day}")
@@ -70,15 +70,15 @@ def name_contract(market: BookMarket, maturity: date, key: NameKey, spelling: st
 
 def index_contract(market: BookMarket, index: str, tenor: str, maturity: date | None) -> AskedContract:
     """At the index's own quote for that maturity, if it has one, whatever level its tranches were calibrated at."""
-    day, quotes, stored = market.day, market.quotes.quotes, market.stored[index]
-    rows = [row for row in quotes.index.on(day) if row.index_name == index]
+    day, stored = market.day, market.stored[index]
+    rows, tranches = market.quotes.of_index(index, day)
     terms = SeriesTerms(
         index,
         day,
         market.quotes.settings.index(index),
         index_quotes=rows,
-        tranche_quotes=[row for row in quotes.tranches.on(day) if row.index_name == index],
-        history=market.terms.histories.get(index, SeriesHistory()),
+        tranche_quotes=tranches,
+        history=history_of(market.terms.histories, index),
     )
     try:
         if maturity:

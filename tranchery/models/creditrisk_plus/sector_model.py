@@ -31,6 +31,10 @@ class SectorModel(LeastSquaresModel):
     def history_days(self) -> int:
         return self.history_window if self.sectors is SectorSource.HISTORY else 0
 
+    @property
+    def fewest_history_days(self) -> int:
+        return self.fewest_changes
+
     @abstractmethod
     def law(self, values: Mapping[str, float]) -> SectorLaw:
         """The sectors' law at these model-wide parameters."""

@@ -1,4 +1,4 @@
-"""What is worked out for the positions. A date's results are replaced together."""
+"""What is worked out for the positions."""
 
 from sqlalchemy import (
     BigInteger,
@@ -16,21 +16,22 @@ from sqlalchemy import (
 )
 from sqlalchemy.dialects.postgresql import ARRAY, JSONB
 
-from tranchery.store.tables.columns import LEDGER, TIMESTAMP, choice, generated_id, lifetime, one_current, required
+from tranchery.store.tables.columns import LEDGER, TIMESTAMP, choice, generated_id, lifetime, required, staleness
 from tranchery.store.tables.inputs import POSITIONS_QUOTES
 
-# `dates_used` are the other dates whose markets were read, for the P&L and for replays.
+# The valuations of one date that were stored together. It is superseded when all of them are.
+# Only formats before 0007, which had no readings, filled `dates_used`.
 BOOK_DAYS = Table(
     "book_days",
     LEDGER,
     generated_id("book_day_id"),
     required("as_of", Date),
-    required("dates_used", ARRAY(Date)),
+    Column("dates_used", ARRAY(Date)),
     required("input_hash", Text),
     required("settings", JSONB),
     required("code_version", Text),
     *lifetime(),
-    one_current("as_of"),
+    Index(None, "as_of"),
 )
 
 # A unit of one contract, which all positions in it share. `lacking` are the measures that could not be had.
@@ -70,8 +71,41 @@ VALUATIONS = Table(
     required("scenarios", ARRAY(Text)),
     required("stress", ARRAY(Double)),
     required("stress_messages", ARRAY(Text)),
-    Column("stale_at", TIMESTAMP),
+    required("reading", Text),
+    *staleness(),
+    required("is_due", Boolean, default="false"),
+    Column("superseded_at", TIMESTAMP),
     CheckConstraint("(status = 'unvalued') = (clean_value IS NULL)"),
     PrimaryKeyConstraint("book_day_id", "quote_id"),
     Index(None, "quote_id"),
+)
+
+# `ledger.sum_books` writes these. Risks are summed over positions and tenors.
+BOOK_SUMS = Table(
+    "book_sums",
+    LEDGER,
+    generated_id("book_sum_id"),
+    required("as_of", Date),
+    required("book", Text),
+    Column("currency", Text),
+    *(required(name, Integer) for name in ("positions", "left_out", "not_ok")),
+    *(Column(name, Double) for name in ("clean_value", "accrued", "pnl", "cash", "value_not_ok", "pnl_not_ok")),
+    *(Column(name, ARRAY(Text)) for name in ("measures", "names")),
+    Column("figures", ARRAY(Double)),
+    *staleness(),
+    *lifetime(),
+    Index(None, "as_of"),
+)
+
+RESTATEMENTS = Table(
+    "restatements",
+    LEDGER,
+    generated_id("restatement_id"),
+    required("as_of", Date),
+    required("book", Text),
+    Column("currency", Text),
+    required("pnl_before", Double),
+    required("pnl_after", Double),
+    required("recorded_at", TIMESTAMP),
+    required("announced", Boolean, default="false"),
 )

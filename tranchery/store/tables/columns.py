@@ -3,6 +3,7 @@
 from typing import Any
 
 from sqlalchemy import BigInteger, CheckConstraint, Column, DateTime, Identity, Index, MetaData, Text, text
+from sqlalchemy.dialects.postgresql import TSTZMULTIRANGE
 from sqlalchemy.schema import SchemaItem
 from sqlalchemy.types import TypeEngine
 
@@ -36,6 +37,11 @@ def lifetime() -> list[Column]:
         required("recorded_at", TIMESTAMP),
         Column("superseded_at", TIMESTAMP, CheckConstraint("superseded_at >= recorded_at")),
     ]
+
+
+def staleness() -> list[Column]:
+    """Since when an input has differed, and the earlier spells after which it turned out not to."""
+    return [Column("stale_at", TIMESTAMP), Column("was_stale", TSTZMULTIRANGE)]
 
 
 def one_current(*columns: str, name: str | None = None) -> Index:

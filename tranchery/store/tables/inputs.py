@@ -115,6 +115,8 @@ TRANCHES_QUOTES = _quote_table(
 )
 MEMBERS_QUOTES = _quote_table(MEMBERS)
 POSITIONS_QUOTES = _quote_table(POSITIONS)
+# Results stay with the revision that they were made from, which may since have been superseded.
+Index("positions_quotes_label_idx", POSITIONS_QUOTES.c.book, POSITIONS_QUOTES.c.position)
 
 QUOTE_TABLES = {kind: LEDGER.tables[f"ledger.{kind.name}_quotes"] for kind in KINDS.values()}
 

@@ -26,6 +26,7 @@ from tranchery.store.tables.columns import (
     lifetime,
     one_current,
     required,
+    staleness,
 )
 from tranchery.store.tables.inputs import FILE_CONTENTS
 
@@ -50,7 +51,7 @@ CURVE_SETS = Table(
     required("quote_ids", ARRAY(BigInteger)),
     required("settings", JSONB),
     required("code_version", Text),
-    Column("stale_at", TIMESTAMP),
+    *staleness(),
     *lifetime(),
     one_current("as_of", "currency", "kind"),
 )
@@ -102,7 +103,7 @@ MARKETS = Table(
     required("basis_tenors", ARRAY(Text)),
     required("basis_factors", ARRAY(Double)),
     required("snapshot", JSON),
-    Column("stale_at", TIMESTAMP),
+    *staleness(),
     *lifetime(),
     one_current("as_of", "index_name"),
 )
@@ -152,6 +153,7 @@ CALIBRATIONS = Table(
     Column("worst_quote", Text),
     Column("chi_square", Double),
     Column("within_bid_ask", Boolean),
+    *staleness(),
     *lifetime(),
     CheckConstraint("(status IN ('ok', 'poor_fit')) = (rmse_relative IS NOT NULL)"),
     one_current("index_name", "model", "as_of"),

@@ -1,0 +1,68 @@
+"""Say what a changed row changes, from the declaration of its kind alone."""
+
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from datetime import date
+from typing import Any
+
+from sqlalchemy import ColumnElement, Connection, select
+
+from tranchery.quotes.kinds import POSITIONS
+from tranchery.quotes.readings import RECEIVED, Slice
+from tranchery.quotes.schema import Kind, field_names
+from tranchery.store import readings, staleness, valuations
+from tranchery.store.statements import among
+from tranchery.store.tables.inputs import QUOTE_TABLES
+
+#: A stored row, by the names of its fields. None stands for no row.
+Stated = Mapping[str, Any] | None
+
+
+def tell_dated(connection: Connection, kind: Kind, dates: Collection[date], which: ColumnElement[bool]) -> None:
+    """For rows on these dates that have been added, replaced, withdrawn or accepted."""
+    readings.expect_dates(connection, dates)
+    received = [Slice.on(RECEIVED, day) for day in dates]
+    staleness.mark_changed(connection, [*received, *slices_of(connection, kind, dates, which)])
+
+
+def slices_of(
+    connection: Connection, kind: Kind, dates: Collection[date], which: ColumnElement[bool]
+) -> Iterator[Slice]:
+    """Those that hold some dated rows."""
+    whole = [Slice.on(kind.address(), day) for day in dates]
+    if not staleness.is_watched(connection, whole):
+        yield from (Slice.on(kind.address(), day) for day in dates)
+        yield from (staleness.anything_under(kind.name, day) for day in dates)
+        return
+    yield from whole
+    table = QUOTE_TABLES[kind]
+    for column, field in zip(kind.looked_up_by, field_names(kind.looked_up_by), strict=True):
+        query = select(table.c.as_of, table.c[field]).distinct().where(among(table.c.as_of, dates), which)
+        yield from (Slice.on(kind.address(column, subject), day) for day, subject in connection.execute(query))
+
+
+def tell_undated(connection: Connection, kind: Kind, revisions: Iterable[tuple[Stated, Stated]]) -> None:
+    """For rows as they were and as they are."""
+    earliest: dict[str, date] = {}
+    positions = []
+    for old, new in revisions:
+        since, rows = takes_effect(kind, old, new), [row for row in (old, new) if row]
+        looked_up = zip(kind.looked_up_by, field_names(kind.looked_up_by), strict=True)
+        addresses = [kind.address(column, row[field]) for column, field in looked_up for row in rows if row[field]]
+        for where in (kind.address(), *addresses):
+            earliest[where] = min(since, earliest.get(where, since))
+        if kind is POSITIONS:
+            positions.append((rows[0]["book"], rows[0]["position"], since))
+    staleness.mark_changed(connection, (Slice(where, since) for where, since in earliest.items()))
+    # A position is not something that its results read, but what they are results of.
+    valuations.mark_positions_changed(connection, positions)
+
+
+def takes_effect(kind: Kind, old: Stated, new: Stated) -> date:
+    """The first date on which the difference between two revisions can matter."""
+    dates = []
+    for column, field in zip(kind.columns, kind.fields, strict=True):
+        dating = field_names(kind.takes_effect.get(column, kind.takes_effect.get("", ())))
+        if (old and old[field]) != (new and new[field]):
+            stating = (row for row in (old, new) if row and row[field] is not None)
+            dates += [next(filter(None, map(row.get, dating)), date.min) for row in stating]
+    return min(dates, default=date.max)
