@@ -24,6 +24,7 @@ class IndexMarket:
 
     `maturities` are the series' own, by tenor, where they were stated. `assumptions` say which of its terms were not.
     `fitted_pool` is the index's pool, where `pool` is a bespoke one, to which `basis_factors` then do not apply.
+    `pool_at_fit` is the index's pool as a model was fitted to it, where this market is a later or a shifted one.
     """
 
     as_of: date
@@ -39,6 +40,7 @@ class IndexMarket:
     maturities: Mapping[str, date] = field(default_factory=dict)
     assumptions: tuple[str, ...] = ()
     fitted_pool: Pool | None = None
+    pool_at_fit: Pool | None = None
 
     @classmethod
     def build(

@@ -114,4 +114,5 @@ class IndexPools:
             index_quotes=tuple(index),
             tranche_quotes=tuple(tranches),
             cds_tenors=then.cds_tenors,
+            pool_at_fit=then.pool,
         )
