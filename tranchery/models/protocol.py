@@ -30,6 +30,15 @@ class NameSensitivity:
     base_losses: FloatArray
     default_probabilities: FloatArray
 
+    def sizes_of(self, changes: FloatArray) -> FloatArray:
+        """Other small changes in the default probabilities [names, times], as multiples of this move's."""
+        moved = self.default_probabilities
+        return np.divide(changes, moved, out=np.zeros_like(changes), where=moved != 0)
+
+    def base_losses_for(self, changes: FloatArray) -> FloatArray:
+        """The effect of such changes on base losses. Unless the model knows better, each date is taken alone."""
+        return self.base_losses * self.sizes_of(changes)[..., None]
+
 
 class Pricer(ABC):
     """A model at fixed parameters on one pool."""

@@ -1,7 +1,5 @@
 """Tranches' risks to each name: from the model's adjoint, and from a few repricings where that falls short."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from tranchery.book.measures import CS01, JUMP_TO_DEFAULT, NEGLIGIBLE
@@ -55,13 +53,8 @@ def _made_to_add_up(
 
 
 def _response(batch: TrancheBatch, effect: NameSensitivity) -> Response:
-    moved = effect.default_probabilities
-
     def respond(change: FloatArray) -> FloatArray:
-        scale = np.divide(change, moved, out=np.zeros_like(change), where=moved != 0)
-        return batch.changes(
-            replace(effect, base_losses=effect.base_losses * scale[..., None], default_probabilities=change)
-        )
+        return batch.changes(NameSensitivity(effect.base_losses_for(change), change))
 
     return respond
 
