@@ -16,13 +16,15 @@ from tests.models.hull_white.paper import paper_market
 from tests.outside_data import data_path
 from tranchery.assembly.markets import MarketInputs, assemble_markets
 from tranchery.assembly.quote_book import QuoteBook
+from tranchery.market.curves import HazardCurve
 from tranchery.market.index_market import IndexMarket
+from tranchery.market.pool import Member
 from tranchery.market.tranche import Quote, Tranche
 from tranchery.models.implied_factor import ImpliedFactor
 from tranchery.models.implied_factor.rebasing import implied_index_spreads
 from tranchery.settings import Settings
 
-MODEL = ImpliedFactor()
+MODEL, HELD = ImpliedFactor(), ImpliedFactor(factor_share=0)
 CASES = Path(__file__).parents[2] / "cases"
 IG45 = "cdx_ig45_2025-11"
 PAPERS = ["hull_white_itraxx", "hull_white_cdx", "eckner", "peng_kou"]
@@ -44,6 +46,10 @@ def days_in(folder, tranches=None):
     return {day: own.market for day, found in zip(days, built, strict=True) for own in found.markets.values()}
 
 
+def clean_days(folder, tranches=None):
+    return [market for day, market in days_in(folder, tranches).items() if day != FAULTY_DAY]
+
+
 @cache
 def paper(name):
     """On stand-in pools. Peng and Kou give no index level, so their tranches supply it."""
@@ -55,6 +61,14 @@ def paper(name):
             own.as_of, own.discount, own.pool, own.index_quotes, own.tranche_quotes, own.conventions
         )
     return paper_market(name.removeprefix("hull_white_"))
+
+
+@cache
+def uneven_market():
+    """Eckner's shorter tenors, on names of unequal weights and recoveries."""
+    eckner = paper("eckner")
+    quotes = [quote for quote in eckner.tranche_quotes if quote.tranche.tenor != "10Y"]
+    return textbook_market(random_pool(5, uneven=True), 0.049, eckner.index_quotes, quotes)
 
 
 @cache
@@ -83,8 +97,14 @@ def without(market, *names):
 
 
 def pricer_on(pool):
-    """Eckner's three tenors, carried to another pool."""
-    return MODEL.pricer(textbook_market(pool, 0.03), fit_of(paper("eckner")).parameters)
+    """Eckner's three tenors, carried to a bespoke pool."""
+    index = paper("eckner")
+    return MODEL.pricer(replace(textbook_market(pool, 0.03), fitted_pool=index.pool), fit_of(index).parameters)
+
+
+def members(pool):
+    curves = [HazardCurve(pool.knots, hazards) for hazards in pool.hazards]
+    return list(map(Member, pool.names, curves, pool.recoveries, pool.weights))
 
 
 def small_pool(uneven):

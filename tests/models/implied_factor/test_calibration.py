@@ -4,7 +4,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from tests.markets import next_day, random_pool, textbook_market, textbook_quote
+from tests.markets import next_day, textbook_market, textbook_quote
 from tests.models.implied_factor.cases import (
     FAULTY_DAY,
     IG45,
@@ -16,6 +16,7 @@ from tests.models.implied_factor.cases import (
     half_point_losses,
     paper,
     rebased,
+    uneven_market,
     with_quote_scaled,
     without,
 )
@@ -144,9 +145,7 @@ def test_a_fall_is_found():
 
 
 def test_unequal_weights_and_recoveries():
-    eckner = paper("eckner")
-    quotes = [quote for quote in eckner.tranche_quotes if quote.tranche.tenor != "10Y"]
-    assert_fits(textbook_market(random_pool(5, uneven=True), 0.049, eckner.index_quotes, quotes))
+    assert_fits(uneven_market())
 
 
 def test_quotes_beyond_the_usual_prior_get_a_looser_one_and_a_note():

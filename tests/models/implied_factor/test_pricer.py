@@ -5,8 +5,7 @@ import pytest
 from scipy.special import ndtr, ndtri
 
 from tests.markets import capital_structure, random_pool, textbook_market
-from tests.models.implied_factor.cases import MODEL, fit_of, half_point_losses, paper, pricer_on, small_pool
-from tranchery.market.curves import HazardCurve
+from tests.models.implied_factor.cases import MODEL, fit_of, half_point_losses, members, paper, pricer_on, small_pool
 from tranchery.market.pool import Member, Pool
 from tranchery.models.implied_factor.correlation import equivalent_correlations
 from tranchery.models.implied_factor.law import FactorLaw
@@ -17,11 +16,6 @@ from tranchery.pricing.tranches import price_tranche
 
 TIMES = np.array([0.0, 0.3, 2.5, 5.0, 8.2, 10.0, 12.5])
 STRIKES = np.array([0.01, 0.03, 0.07, 0.15, 0.3, 0.7, 1.0])
-
-
-def members(pool):
-    curves = [HazardCurve(pool.knots, hazards) for hazards in pool.hazards]
-    return list(map(Member, pool.names, curves, pool.recoveries, pool.weights))
 
 
 def simulated(pricer, node, paths=200_000):

@@ -79,4 +79,8 @@ class FactorLaw:
     def extended(self, years: int) -> "FactorLaw":
         """With yearly nodes past the horizon, where the factor stands still. Loadings then only rise, as losses must."""
         times = np.append(self.times, self.horizon + np.arange(1, years + 1))
-        return self.held_at(times, np.minimum(np.arange(len(times)), len(self.times) - 1))
+        return self.held_at(times, self.nodes_for(times))
+
+    def nodes_for(self, times: FloatArray) -> IntArray:
+        """The node of this law that each node of an extension repeats."""
+        return np.minimum(np.arange(len(times)), len(self.times) - 1)

@@ -15,6 +15,7 @@ from tranchery.models.implied_factor.name_spreads import par_spread_errors
 from tranchery.models.implied_factor.pricer import FactorPricer
 from tranchery.models.implied_factor.search import Search
 from tranchery.models.implied_factor.slack import Slack
+from tranchery.models.implied_factor.tilt import Tilt, level_parameters
 from tranchery.models.implied_factor.warm_start import multiplier_parameters, read_start
 from tranchery.models.protocol import Checkpoint, Model, never_stop
 
@@ -23,12 +24,16 @@ _NOTABLE_NAME_ERROR = 0.025
 
 
 class ImpliedFactor(Model):
-    """`index_slack` is the share of its level by which the index may move so that a redundant top tranche is met."""
+    """`index_slack` is the share of its level by which the index may move so that a redundant top tranche is met.
+
+    `factor_share` is the share of a later move in the whole pool that tilts the factor's law. Loadings take the rest.
+    """
 
     name: ClassVar[str] = "implied_factor"
     bookkeeping: ClassVar[tuple[str, ...]] = ("law_",)
 
     index_slack: float = Field(0.015, ge=0, le=1)
+    factor_share: float = Field(1.0, ge=0, le=1)
 
     @property
     def has_fixed_recovery(self) -> bool:
@@ -43,6 +48,7 @@ class ImpliedFactor(Model):
         found = search.run(read_start(previous.parameters, market.tranche_quotes) if previous else None)
         best = found.attempt
         stored = [*best.solution.law.parameters(), *best.slack.parameters(), *multiplier_parameters(best.solution)]
+        stored += level_parameters(market.fitted_pool or market.pool, best.solution.law)
         fitted = self.model_quotes(market, stored, market.tranche_quotes)
         status, reasons = self.judge(fitted, market)
         if found.faults and status is Status.OK:
@@ -60,7 +66,9 @@ class ImpliedFactor(Model):
         tranches, index = [quote.tranche for quote in market.tranche_quotes], market.fitted_pool or market.pool
         strikes = [index.remaining_strike(k) for tranche in tranches for k in (tranche.attach, tranche.detach)]
         highest = max((strike for strike in strikes if strike < 1), default=1.0)
-        return FactorPricer(market.pool, law, slack, highest)
+        tilt = Tilt.read(parameters, law, market, self.factor_share)
+        law = tilt.applied_to(law) if tilt else law
+        return FactorPricer(market.pool, law, slack, highest, tilt, is_bespoke=market.fitted_pool is not None)
 
 
 def _strays(attempt: Attempt) -> list[str]:
