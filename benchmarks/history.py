@@ -81,7 +81,8 @@ def repeat_into_the_past(scratch, years):
             columns = scratch.sql(f"SELECT * FROM ledger.{table} LIMIT 1")[0]._fields
             scratch.sql(
                 f"""INSERT INTO ledger.{table} OVERRIDING SYSTEM VALUE
-                SELECT {", ".join(moved.get(name, name) for name in columns)} FROM ledger.{table} WHERE {columns[0]} < 1000000"""
+                SELECT {", ".join(moved.get(name, name) for name in columns)}
+                FROM ledger.{table} WHERE {columns[0]} < 1000000"""
             )
 
 

@@ -158,6 +158,9 @@ class ReadOptions(Section):
     mapping: str | None = None
     sheet: str | None = None
     curves: tuple[str, ...] | None = None
+    #: The date on which a positions file is its books' whole holdings. With true, the file or its name gives the date.
+    snapshot: date | bool | None = None
+    confirm: bool | None = None
 
 
 class Mapping(ReadOptions):

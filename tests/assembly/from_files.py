@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from tranchery.assembly.curves import assemble_curves
+from tranchery.assembly.listings import Listings
 from tranchery.assembly.markets import MarketInputs, assemble_markets
 from tranchery.assembly.quote_book import QuoteBook
 from tranchery.feeds.reader import read_file
@@ -53,5 +54,7 @@ def assemble(paths, day, settings=None):
     book = QuoteBook(quotes.without({f.quote_id for f in findings if f.severity == "error"}), settings)
     findings += assemble_curves(book, day).findings
     known = [finding for finding in findings if finding.severity != "info"]
-    (assembled,) = assemble_markets(MarketInputs(book=book, members=members, known=known), [day])
+    (assembled,) = assemble_markets(
+        MarketInputs(book=book, listings=Listings(members=members, settings=settings), known=known), [day]
+    )
     return replace(assembled, findings=[*findings, *assembled.findings])

@@ -41,7 +41,8 @@ def test_files_give_a_market_and_the_findings_of_every_stage(files):
     ]
     built = day.markets[FIRST]
     assert built.warnings == sorted(finding.rule for finding in day.findings)
-    assert day.findings[1].quote_id not in built.quote_ids and day.findings[2].quote_id in built.quote_ids
+    read = day.readings[FIRST].quote_ids
+    assert day.findings[1].quote_id not in read and day.findings[2].quote_id in read
     market = built.market
     assert (market.as_of, len(market.pool.names), len(market.tranche_quotes)) == (TUESDAY, 50, 5)
     schedule = market.index_quotes[0].tranche.schedule

@@ -14,14 +14,15 @@ from tranchery.assembly.book_market import BookMarket, StoredIndex
 from tranchery.assembly.books import BookOnDate
 from tranchery.assembly.holdings import ContractTerms
 from tranchery.assembly.indices import IndexDay
+from tranchery.assembly.listings import Listings
 from tranchery.assembly.quote_book import QuoteBook
 from tranchery.book.market.state import BookFit
 from tranchery.feeds.reader import read_file
 from tranchery.models.correlation import BaseCorrelation
 from tranchery.models.fit import Parameter
 from tranchery.quotes.frames import QuoteFrame
-from tranchery.quotes.history import SeriesHistory
 from tranchery.quotes.records import Position
+from tranchery.quotes.versions import steps_by
 from tranchery.settings import IndexSettings, Settings
 from tranchery.validation.preview import previewed_failures
 
@@ -125,13 +126,12 @@ class Desk:
         self.terms = ContractTerms(
             settings=SETTINGS,
             positions=QuoteFrame.from_table(Position, table).records(),
-            members=members,
-            histories={},
+            listings=Listings(members=members, settings=SETTINGS),
         )
 
     def market_on(self, day):
-        quotes, members = QuoteBook(self.quotes, SETTINGS), self.terms.members
-        index = IndexDay(quotes, day, INDEX, members=members, history=SeriesHistory(), known=(), accepted=())
+        quotes = QuoteBook(self.quotes, SETTINGS)
+        index = IndexDay(quotes, day, INDEX, listings=self.terms.listings, known=(), accepted=())
         built = index.build(too_few_curves=False)
         parameters = tuple(
             Parameter("base_correlation", correlation, tenor, 0.0, detach)
@@ -151,7 +151,10 @@ class Desk:
 
     def contracts(self, day):
         """By position."""
-        return {row.position: self.terms.resolve(row, day).holding.contract for row in self.terms.positions}
+        return {
+            row.position: self.terms.resolve(steps_by([row], max(day, row.starts)), day).holding.contract
+            for row in self.terms.positions
+        }
 
     def state(self, day):
         return self.market_on(day).state(

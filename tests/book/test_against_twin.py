@@ -5,6 +5,7 @@ from dataclasses import replace
 from datetime import timedelta
 from itertools import pairwise
 
+import numpy as np
 import pytest
 
 from tests.book.positions import NOTIONAL
@@ -170,15 +171,23 @@ def test_a_shock_is_applied_in_order(markets, results, label):
 
 
 def replayed(today, first, last):
-    """A name that either date lacks moves with the median ratio of those that both quote."""
+    """A name that either date lacks moves with the median ratio of those that both quote.
+
+    Across a roll, curves are compared at one maturity. Across a default, levels are on the survivors and skews are held.
+    """
 
     def ratios(name):
-        return [
-            end / start for start, end in zip(first.spreads[name].values(), last.spreads[name].values(), strict=True)
-        ]
+        (old, starts), (new, ends) = (zip(*market.spreads[name].items(), strict=True) for market in (first, last))
+        old, new = ([end.toordinal() for end in maturities] for maturities in (old, new))
+        return [np.interp(max(at, new[0]), new, ends) / np.interp(max(at, new[0]), old, starts) for at in old]
 
-    known = {name: ratios(name) for name in today.spreads if name in first.spreads and name in last.spreads}
-    median = statistics.median(ratio for name in first.spreads.keys() & last.spreads.keys() for ratio in ratios(name))
+    both = first.spreads.keys() & last.spreads.keys()
+    known = {name: ratios(name) for name in today.spreads if name in both}
+    by_tenor = (zip(first.spreads[name].values(), last.spreads[name].values(), strict=True) for name in both)
+    median = statistics.median(end / start for pairs in by_tenor for start, end in pairs)
+    start_levels, skews = first.levels, last.skews
+    for name in last.gone.keys() - first.gone.keys():
+        start_levels, skews = replace(first, day=last.day).with_default(name, last.gone[name]).levels, first.skews
     spreads = {
         name: {end: s * ratio for (end, s), ratio in zip(curve.items(), known.get(name, [median] * 3), strict=True)}
         for name, curve in today.spreads.items()
@@ -188,10 +197,8 @@ def replayed(today, first, last):
         today,
         spreads=spreads,
         zeros=tuple((tenor, rate + end[tenor] - start[tenor]) for tenor, rate in today.zeros),
-        levels={m: level * last.levels[m] / first.levels[m] for m, level in today.levels.items()},
-        skews={
-            m: {k: c + last.skews[m][k] - first.skews[m][k] for k, c in skew.items()} for m, skew in today.skews.items()
-        },
+        levels={m: level * last.levels[m] / start_levels[m] for m, level in today.levels.items()},
+        skews={m: {k: c + skews[m][k] - first.skews[m][k] for k, c in skew.items()} for m, skew in today.skews.items()},
     )
 
 

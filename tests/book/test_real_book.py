@@ -12,6 +12,7 @@ from tranchery import Client
 from tranchery.book.engine import Valuer
 from tranchery.book.market.factors import Entity, Factor, Kind
 from tranchery.book.market.shifts import Move, Shift
+from tranchery.quotes.versions import steps_by
 from tranchery.store.quotes import load_positions
 from tranchery.tasks.book_inputs import load_book
 
@@ -141,7 +142,7 @@ def test_a_names_cs01_agrees_with_moving_that_name_alone(desk, risks):
         held = {own.position: own for own in load_positions(connection)}
         book = load_book(connection, desk.workspace.settings, DAY, list(held.values()))
         contracts, state = (
-            [book.terms.resolve(held[label], DAY).holding.contract for label in labels],
+            [book.terms.resolve(steps_by([held[label]], DAY), DAY).holding.contract for label in labels],
             book.market_on(DAY).state([IG45]),
         )
 

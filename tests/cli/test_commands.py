@@ -41,7 +41,7 @@ def test_bad_settings_are_refused(tranchery, tmp_path, settings, message):
     ("arguments", "message"),
     [
         (["run", "nowhere.csv"], "nowhere.csv: No such file"),
-        (["show", "everything"], "the views are acknowledgements, alert_history, alerts, calibrations"),
+        (["show", "everything"], "the views are acknowledgements, alert_history, alerts, "),
         (["show", "discount_curves", "--model", "lhp"], "cannot be filtered by model"),
         (["show", "alerts", "--as-of", "yesterday"], "not a date"),
         (["backfill"], "no quotes are stored"),

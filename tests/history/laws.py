@@ -67,6 +67,9 @@ def assert_money_adds_up(home):
         running[book, position] = running.get((book, position), 0.0) + pnl - cash
         if (book, position) not in doubted and not lacks:
             assert running[book, position] == pytest.approx(worth, abs=MONEY), (day, book, position)
+    last = {(book, position): (day, lacks) for day, book, position, *_, lacks in made}
+    abandoned = [label for label, (day, lacks) in last.items() if lacks and day < made[-1][0] and label not in doubted]
+    assert not abandoned, "these ended with no value, and were never closed"
 
 
 def command(home, *arguments):

@@ -7,6 +7,8 @@ import csv
 import itertools
 import random
 from datetime import date
+from pathlib import Path
+from typing import NamedTuple
 
 from tests.quote_files import FIRST, SECOND
 from tranchery.quotes.kinds import KINDS
@@ -23,12 +25,24 @@ def key_of(kind, row):
     return tuple(row.get(column, "") for column in KINDS[kind].key)
 
 
+def _start(position):
+    return position.get("effective_date") or position["trade_date"]
+
+
 def write_rows(path, rows):
     with path.open("w", newline="") as file:
         writer = csv.DictWriter(file, list(dict.fromkeys(column for row in rows for column in row)))
         writer.writeheader()
         writer.writerows(rows)
     return path
+
+
+class Snapshot(NamedTuple):
+    path: Path
+    snapshot: str
+
+    def __str__(self):
+        return str(self.path)
 
 
 class World:
@@ -162,6 +176,48 @@ class World:
         recovery = self.draw.choice(["", "0.25"]) if day else ""
         return self.send(members=[{"index": index, "name": name, "default_date": day, "final_recovery": recovery}])
 
+    def event(self):
+        """With its auction's result or without, and now and then for a clause that nothing holds."""
+        name, at = self.draw.choice(NAMES), self.draw.randrange(1, DATES - 1)
+        row = {"name": name, "event_date": self.dates[at], "doc_clause": self.draw.choice(["", "", "", "MM14"])}
+        row = self.draw.choice([row, *self.rows["events"].values()])
+        auction = self.draw.choice(["", *(day for day in self.dates if day >= row["event_date"])])
+        return self.send(
+            events=[row | {"auction_date": auction, "final_recovery": self.draw.choice(["", "0.1", "0.2"])}]
+        )
+
+    def amendment(self):
+        row = self._any("positions")
+        changed = {"effective_date": self.draw.choice([day for day in self.dates if day >= row["trade_date"]])}
+        changed |= {
+            "notional": str(self.draw.randrange(1, 20) * 10**6),
+            "close_upfront_pct": self.draw.choice(["", "1"]),
+        }
+        return self.send(
+            positions=[row | changed | {"end_date": "", "coupon_bp": self.draw.choice(["100", "100", "500"])}]
+        )
+
+    def snapshot(self):
+        """Of one book on the last date, with one position resized and one gone. The final inputs get those as amendments."""
+        day, book, latest = self.dates[-1], self.draw.choice("ab"), {}
+        rows = sorted(self.rows["positions"].items())
+        for (of_book, name, _), row in rows:
+            if of_book == book:
+                latest[name] = row
+        ever_ended = {name for (of_book, name, _), row in rows if of_book == book and row.get("end_date")}
+        if len(latest) - len(ever_ended) < 2 or ever_ended.intersection(key[1] for key, _ in rows if key[2]):
+            return None
+        gone, resized, *others = (row for name, row in latest.items() if name not in ever_ended)
+        resized = resized | {
+            "notional": str(int(resized["notional"]) + 10**5),
+            "effective_date": "",
+            "close_upfront_pct": "",
+        }
+        price = gone.get("close_upfront_pct", "") if gone.get("effective_date") == day else ""
+        for row in (gone | {"end_date": day, "close_upfront_pct": price}, resized):
+            self.rows["positions"][book, row["position"], day] = row | {"effective_date": day}
+        return Snapshot(write_rows(self.folder / f"snapshot {next(self._numbers)}.csv", [resized, *others]), day)
+
     def new_position(self):
         return self.send(positions=[self._position(f"n{next(self._numbers)}")])
 
@@ -174,7 +230,7 @@ class World:
         return self._resent(notional=lambda row: str(int(row["notional"]) + 10**6))
 
     def close(self):
-        return self._resent(end_date=lambda row: self.draw.choice([d for d in self.dates if d >= row["trade_date"]]))
+        return self._resent(end_date=lambda row: self.draw.choice([d for d in self.dates if d >= _start(row)]))
 
     def changed_setting(self):
         choices = {
@@ -189,5 +245,5 @@ class World:
 
 DELIVERIES = (
     *("another_date", "another_date", "late_quotes", "correction", "correction", "withdrawal", "new_member", "default"),
-    *("new_position", "corrected_position", "close", "changed_setting"),
+    *("new_position", "corrected_position", "close", "event", "event", "amendment", "snapshot", "changed_setting"),
 )

@@ -9,7 +9,7 @@ from tranchery.assembly.quote_book import QuoteBook
 from tranchery.assembly.terms import SeriesTerms
 from tranchery.market.pool import Pool
 from tranchery.phrases import listed
-from tranchery.quotes.records import IndexMember
+from tranchery.quotes.defaults import PoolMember
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,15 +22,15 @@ class BespokePool:
 
 
 def bespoke_pool(
-    book: QuoteBook, day: date, members: Sequence[IndexMember], *, index: str, currency: str | None
+    book: QuoteBook, day: date, members: Sequence[PoolMember], *, index: str, currency: str | None
 ) -> BespokePool:
     """On the curves that `index` would choose. No stand-in is used for a trade: a member with none raises `ValueError`."""
     terms = book.settings.index(index)
     recovery = SeriesTerms(index, day, terms).recovery.value
-    found = find_curves(book, day, surviving_names(members, day), currency, terms)
+    found = find_curves(book, day, surviving_names(members), currency, terms)
     if found.unquoted:
         raise ValueError(f"there is no usable curve on {day} for {listed(found.unquoted)}. Ingest their CDS quotes")
     try:
-        return BespokePool(build_pool(day, members, found, recovery), list(found.carried_from), found.tenors)
+        return BespokePool(build_pool(members, found, recovery), list(found.carried_from), found.tenors)
     except Blocked as blocked:
         raise ValueError(str(blocked)) from None

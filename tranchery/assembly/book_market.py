@@ -8,14 +8,14 @@ import numpy as np
 
 from tranchery.assembly.book_names import NameLookUp
 from tranchery.assembly.hazards import NameCurve
-from tranchery.assembly.holdings import ContractTerms
-from tranchery.assembly.index_pool import IndexPool
+from tranchery.assembly.holdings import ContractTerms, choice_of
+from tranchery.assembly.index_pool import IndexPool, waiting
 from tranchery.assembly.indices import IndexDay
 from tranchery.assembly.pools import Blocked
 from tranchery.assembly.quote_book import QuoteBook
 from tranchery.book.market.factors import CurveKey, FitKey, MemberKey, NameKey, Underlying
 from tranchery.book.market.name_curves import NameTable
-from tranchery.book.market.state import BookFit, IndexState, Level, MarketState
+from tranchery.book.market.state import BookFit, Claim, IndexState, Level, MarketState
 from tranchery.book.notes import Note, Standing
 from tranchery.market.dates import ONE_DAY, standard_maturity
 from tranchery.market.index_contract import IndexContract
@@ -24,6 +24,7 @@ from tranchery.market.rate_curves import Forwards, RateQuote
 from tranchery.market.schedule import Conventions
 from tranchery.phrases import listed
 from tranchery.quotes.built import TenorTerms
+from tranchery.quotes.defaults import Default
 from tranchery.quotes.history import history_of
 from tranchery.quotes.readings import FIT, MARKET, Reading, Slice, address, note
 
@@ -51,7 +52,10 @@ class _Found:
     index: IndexState | None = None
     defaulted: dict[CurveKey, float] = field(default_factory=dict)
     currency: str | None = None
+    settles_in: str | None = None
     absent: str | None = None
+    #: On its defaults. These hold even for a contract that needs no market.
+    of_defaults: list[Note] = field(default_factory=list)
     notes: list[Note] = field(default_factory=list)
     reading: Reading = field(default_factory=Reading)
 
@@ -98,6 +102,7 @@ class BookMarket:
         }
         state = MarketState(
             day=self.day,
+            events_by=self.day,
             rates=rates,
             forwards=Forwards(self.quotes.settings.curves.forwards),
             names=_table(self.day, curves),
@@ -106,6 +111,8 @@ class BookMarket:
             defaulted=defaulted,
             absent={key: found.absent for key, found in every.items() if found.absent},
             notes={key: found.notes for key, found in every.items()},
+            default_notes={key: found.of_defaults for key, found in every.items()},
+            settles_in={key: found.settles_in for key, found in every.items() if found.settles_in},
         )
         return state, {key: found.reading for key, found in every.items()}
 
@@ -118,6 +125,9 @@ class BookMarket:
         else:
             note(Slice.on(address(FIT, index, model), self.day), found=stored.get(model))
 
+    def index_day(self, name: str) -> IndexDay:
+        return IndexDay(self.quotes, self.day, name, listings=self.terms.listings, known=(), accepted=())
+
     def rate_notes(self, currency: str) -> list[Note]:
         findings = self.quotes.discounting(self.day, currency).findings
         return [Note(_RATE_STANDINGS[f.rule], f.message) for f in findings if f.rule in _RATE_STANDINGS]
@@ -127,8 +137,11 @@ class BookMarket:
         for key, named in look_up.find(keys):
             found = _Found(reading=named.reading)
             with found.reading:
-                if member := self.terms.listings.default_of(key.name, self.day):
-                    found.defaulted[key] = self.terms.recovery_of(member)
+                if defaults := self.terms.name_defaults(key, self.day):
+                    usual = self.terms.settings.curves.recovery
+                    found.defaulted[key] = defaults[0].recovery(usual)
+                    found.of_defaults += _default_notes(defaults[0], usual)
+                    found.settles_in = self.terms.listings.currency_of(defaults[0], *choice_of(key))
                 else:
                     found.notes += named.notes
                 if named.curve is None:
@@ -140,8 +153,10 @@ class BookMarket:
     def _find_index(self, name: str) -> _Found:
         found = _Found()
         with found.reading:
-            for event in self.terms.index_defaults(name, self.day):
-                found.defaulted[MemberKey(name, event.name.casefold())] = event.recovery
+            shares, usual = self.terms.index_defaults(name, self.day)
+            for default in shares:
+                found.defaulted[MemberKey(name, default.name.casefold())] = default.recovery(usual)
+                found.of_defaults += _default_notes(default, usual)
             try:
                 found.index = self._index(name, found)
                 found.currency = found.index.currency
@@ -150,7 +165,7 @@ class BookMarket:
         return found
 
     def _index(self, name: str, found: _Found) -> IndexState:
-        history, stored = history_of(self.terms.histories, name), self.stored.get(name)
+        history, stored = history_of(self.terms.listings.histories, name), self.stored.get(name)
         members = self.terms.listings.members_of(name, self.day)
         note(Slice.on(address(MARKET, name), self.day), found=(stored and stored.market_id, self.blocks.get(name)))
         # Quotes that have come, and have no market yet, will give it one.
@@ -161,12 +176,12 @@ class BookMarket:
             first = history.quoted_from()
             known = f"It was first quoted on {first}" if first else "It has never been quoted"
             raise ValueError(f"the index {name!r} has no market on {self.day}. {known}")
-        index = IndexDay(self.quotes, self.day, name, members=members, history=history, known=(), accepted=())
+        index = self.index_day(name)
         listing, listed_curves = index.listing, index.listing.curves
         quoted: tuple[Level, ...] = ()
         fitted: tuple[Level, ...] = ()
         if stored:
-            quoted = tuple(self._quoted_levels(index, stored))
+            quoted = tuple(self.quoted_levels(index, stored))
             fitted = tuple(
                 _level(terms, terms.level_bp / 1e4) for terms in stored.terms if terms.level_source != "members"
             )
@@ -177,6 +192,14 @@ class BookMarket:
             keys[curve.quotes[0].name] = key = MemberKey(name, curve.quotes[0].name.casefold())
             found.curves[key] = curve
         found.notes += _index_notes(name, listing, stored, is_quoted=bool(quoted))
+        for row in index.terms.tranche_quotes if stored else ():
+            index.versions.held_by(row)
+        found.notes += [Note(Standing.POOR_FIT, doubt) for doubt in index.versions.doubts]
+        claims = (
+            Claim(MemberKey(name, default.name.casefold()), share, default.recovery(index.terms.recovery.value))
+            for default, share in listing.shares.items()
+            if not default.settled
+        )
         return IndexState(
             name=name,
             currency=stored.currency if stored else listed_curves.currency or "",
@@ -186,27 +209,37 @@ class BookMarket:
             curves=tuple(keys.get(member) for member in listing.pool.names),
             quoted=quoted or fitted,
             fitted=fitted,
+            claims=tuple(claims),
         )
 
-    def _quoted_levels(self, index: IndexDay, stored: StoredIndex) -> Iterator[Level]:
+    def quoted_levels(self, index: IndexDay, stored: StoredIndex) -> Iterator[Level]:
         """The index's own quotes, whatever level its tranches were fitted at."""
-        market = stored.market
-        rows = {row.tenor: row for row in index.terms.index_quotes if row.quote_id not in self.rejected}
-        for terms in (terms for terms in stored.terms if terms.tenor in rows):
-            level = _level(terms, 0.0)
-            contract = IndexContract(
+        market, levels = stored.market, {terms.tenor: _level(terms, 0.0) for terms in stored.terms}
+        contracts = {
+            terms.tenor: IndexContract(
                 day=self.day,
                 tenor=terms.tenor,
                 maturity=terms.maturity,
                 schedule=market.schedule(terms.tenor, terms.maturity),
-                coupon=level.coupon,
+                coupon=levels[terms.tenor].coupon,
                 recovery=terms.recovery,
                 discount=market.discount,
                 conventions=market.conventions,
             )
-            if quote := contract.quote(rows[terms.tenor].spread_bp, rows[terms.tenor].price_pct):
-                spread = quote.running if quote.upfront is None else contract.spread_of(quote, market.pool)
+            for terms in stored.terms
+        }
+        quotes = {row.tenor: q for row, q in index.index_quotes(contracts).items() if row.quote_id not in self.rejected}
+        for tenor, level in levels.items():
+            if quote := quotes.get(tenor):
+                spread = quote.running if quote.upfront is None else contracts[tenor].spread_of(quote, market.pool)
                 yield level._replace(spread=spread)
+
+
+def _default_notes(default: Default, usual: float) -> Iterator[Note]:
+    if not default.settled:
+        yield Note(Standing.AWAITING_AUCTION, waiting(default, usual))
+    for doubt in default.doubts:
+        yield Note(Standing.POOR_FIT, doubt)
 
 
 def _index_notes(name: str, listing: IndexPool, stored: StoredIndex | None, is_quoted: bool) -> Iterable[Note]:

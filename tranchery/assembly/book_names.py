@@ -5,8 +5,9 @@ from dataclasses import dataclass, field
 from datetime import date
 from difflib import get_close_matches
 
+from tranchery.assembly.defaults import SENIOR
 from tranchery.assembly.hazards import NameCurve
-from tranchery.assembly.pools import SENIOR, find_each_curve
+from tranchery.assembly.pools import find_each_curve
 from tranchery.assembly.quote_book import QuoteBook
 from tranchery.book.market.factors import NameKey
 from tranchery.book.notes import Note, Standing
@@ -85,7 +86,7 @@ class NameLookUp:
         quote, notes = curve.quotes[0], []
         if carried_from:
             notes.append(Note(Standing.STALE_CURVE, f"its curve is carried forward from {carried_from}"))
-        was_chosen = len(self.kinds(key)) > 1 and not all(key)
+        was_chosen = len(self.kinds(key)) > 1 and not all(key.terms)
         if was_chosen or (not key.seniority and quote.seniority not in SENIOR):
             notes.append(Note(Standing.OK, f"the {_kind(quote)} curve is assumed; give seniority and doc_clause"))
         if missed := [pillar.tenor for pillar in curve.pillars if pillar.status != "ok"]:

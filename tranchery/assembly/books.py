@@ -4,8 +4,8 @@ A position's result is the same whichever others are valued with it, so one can 
 """
 
 from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import dataclass
-from datetime import date
+from dataclasses import dataclass, replace
+from datetime import date, timedelta
 from functools import cached_property
 from typing import NamedTuple
 
@@ -13,14 +13,21 @@ from tranchery.assembly.book_dates import MarketDates
 from tranchery.assembly.book_market import BookMarket
 from tranchery.assembly.holdings import ContractTerms, Resolved
 from tranchery.assembly.shocks import Shocks
-from tranchery.book.day import NOT_STRESSED, Result, stress_holdings, value_holdings
+from tranchery.book.day import (
+    NOT_STRESSED,
+    WAIT_TO_CLOSE,
+    Result,
+    add_earlier_contracts,
+    stress_holdings,
+    value_holdings,
+)
 from tranchery.book.holdings import Holding
 from tranchery.book.products.protocol import Contract
 from tranchery.market.dates import ONE_DAY
 from tranchery.quotes.kinds import POSITIONS
 from tranchery.quotes.readings import MARKET_DATES, RECEIVED, Reading, Slice, note
-from tranchery.quotes.records import Position
 from tranchery.quotes.valued import ValuedPosition
+from tranchery.quotes.versions import steps_by
 from tranchery.settings import Scenario
 
 
@@ -48,12 +55,12 @@ class BookOnDate:
     def valued(
         self, scenarios: Mapping[str, Scenario], standing: Collection[tuple[str, str]] = ()
     ) -> list[ValuedPosition]:
-        """With those that have ended since the date before, for their last P&L. Those that are `standing` are left out."""
+        """With those that have ended, for their last P&L. Those that are `standing` are left out."""
         with self.reading:
             self._note_dates_since(self._earlier[0] if self._earlier else date.min)
             if self.day not in self.dates:
                 return []
-            due = self._due(self._earlier[0] if self._earlier else self.day - ONE_DAY, standing)
+            due = self._due(self._earlier[0] if self._earlier else self.day - ONE_DAY, standing, WAIT_TO_CLOSE)
         shocks, results = self._shocks(scenarios), {}
         if holdings := _usable(due):
             earlier = map(self._markets.state, self._earlier)
@@ -82,47 +89,66 @@ class BookOnDate:
             if start < day:
                 note(Slice(RECEIVED, start, day - ONE_DAY))
 
-    def _due(self, before: date, standing: Collection[tuple[str, str]] = ()) -> dict[Position, _Due]:
-        """Positions that were open at any time since the close of `before`, and those that never could have been."""
+    def _due(
+        self, before: date, standing: Collection[tuple[str, str]] = (), wait: timedelta | None = None
+    ) -> list[_Due]:
+        """Positions that were open at any time since the close of `before`, and those that never could have been.
+
+        One that ended up to a `wait` earlier is among them, since it may have had no value to be closed at.
+        """
         note(Slice.on(POSITIONS.address(), self.day))
-        due = {}
-        for position in self.terms.positions:
-            is_open = max(position.end_date or date.max, position.trade_date) > before
-            if position.trade_date <= self.day and is_open and (position.book, position.position) not in standing:
-                with Reading() as reading:
-                    resolved = self.terms.resolve(position, self.day)
-                if position.trade_date < resolved.holding.contract.maturity <= before:
-                    reading.repeat()
-                else:
-                    due[position] = _Due(resolved, reading)
-        contracts = (resolved.holding.contract for resolved, _ in due.values())
-        underlyings = dict.fromkeys(key for contract in contracts for key in contract.underlyings)
+        due, closed_by = [], before if wait is None else before - wait - ONE_DAY
+        for label, versions in self.terms.versions.items():
+            steps = [] if label in standing else steps_by(versions, self.day)
+            if not steps or (not steps[-1].bought and steps[-1].day <= closed_by):
+                continue
+            with Reading() as reading:
+                resolved = self.terms.resolve(steps, self.day)
+            # The rows that the one in force amends are part of what it is made from.
+            reading.quote_ids |= {step.row.quote_id for step in steps} - {resolved.row.quote_id}
+            holding = resolved.holding
+            if holding.trade_date < holding.contract.ends <= before or (
+                resolved.faults and holding.is_closed_by(before)
+            ):
+                reading.repeat()
+            else:
+                earlier = tuple(held for held in resolved.earlier if not held.is_closed_by(closed_by))
+                due.append(_Due(replace(resolved, earlier=earlier), reading))
+        underlyings = dict.fromkeys(key for holding in _usable(due) for key in holding.contract.underlyings)
         self._markets = MarketDates(self.market_on, underlyings)
         return due
 
     def _collected(
-        self, due: Mapping[Position, _Due], results: Mapping[Holding, Result], shocks: Shocks
+        self, due: Sequence[_Due], results: Mapping[Holding, Result], shocks: Shocks
     ) -> list[ValuedPosition]:
         valued, readings = [], dict[object, Reading]()
-        for position, (resolved, of_terms) in due.items():
+        for resolved, of_terms in due:
             holding, contract = resolved.holding, resolved.holding.contract
-            if (result := results.get(holding)) is None:
+            parts = {held: results[held] for held in (*resolved.earlier, holding) if held in results}
+            if (result := parts.get(holding)) is None:
                 stress = dict.fromkeys(shocks.names, NOT_STRESSED)
-                result = Result(currency=position.currency, notes=resolved.faults, stress=stress)
+                result = Result(currency=resolved.row.currency, notes=resolved.faults, stress=stress)
             elif result.clean_value is not None:
                 result.notes += resolved.notes
-            read = (contract.underlyings, contract.fit, holding in results, self._looked_back_to(holding, result))
-            key = (*read, tuple(result.dates_read), frozenset(of_terms.slices), frozenset(of_terms.settings))
+            since = min(self._looked_back_to(held, part) for held, part in (parts or {holding: result}).items())
+            read = tuple(
+                (held.contract.underlyings, held.contract.fit, *part.dates_read) for held, part in parts.items()
+            )
+            key = since, read, of_terms.frozen()
             if key not in readings:
                 readings[key] = Reading.joined([of_terms, self._of_scenarios])
                 with readings[key]:
-                    self._note_dates_since(read[-1])
-                    if holding in results:
-                        self._note_markets(contract, result.dates_read, shocks)
+                    self._note_dates_since(since)
+                    for held, part in parts.items():
+                        self._note_markets(held.contract, part.dates_read, shocks)
+            if result.was_closed:
+                self.reading.add(readings[key])
+                continue
+            add_earlier_contracts(result, [part for held, part in parts.items() if held is not holding])
             row = ValuedPosition(
-                position=position,
-                file=self.files[position.file_id],
-                counts=holding.counts_on(self.day) or result.clean_value is None,
+                position=resolved.row,
+                file=self.files[resolved.row.file_id],
+                counts=holding.counts_on(self.day) or (result.clean_value is None and not result.explained),
                 model=contract.model_name,
                 maturity=contract.maturity,
                 result=result,
@@ -135,7 +161,9 @@ class BookOnDate:
         """The earliest date on which it matters whether there is a market."""
         if result.explained and result.explained.since:
             return result.explained.since
-        if result.clean_value is None:
+        if result.was_closed and result.dates_read:
+            return result.dates_read[-1]
+        if result.clean_value is None and holding.notional:
             return self._earlier[0] if self._earlier else date.min
         # A trade's first P&L also rests on there being a market by its trade date.
         earlier = (day for day in (self.day, *self._earlier) if day <= holding.trade_date)
@@ -154,5 +182,5 @@ class BookOnDate:
         return reading
 
 
-def _usable(due: Mapping[Position, _Due]) -> list[Holding]:
-    return [resolved.holding for resolved, _ in due.values() if not resolved.faults]
+def _usable(due: Sequence[_Due]) -> list[Holding]:
+    return [held for resolved, _ in due if not resolved.faults for held in (*resolved.earlier, resolved.holding)]

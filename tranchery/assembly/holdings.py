@@ -1,35 +1,42 @@
 """From a stored position to the contract that it holds: its maturity, its curve or pool, and their defaults."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
-from functools import cached_property
+from functools import cache, cached_property
+from itertools import pairwise
 from statistics import fmean
 from typing import Any, NamedTuple
 
 from tranchery.assembly.listings import Listings
 from tranchery.assembly.terms import SeriesTerms, Term, names_one_series
-from tranchery.book.holdings import Holding
+from tranchery.book.holdings import Deal, Holding
 from tranchery.book.market.factors import NameKey
 from tranchery.book.notes import Note, Standing
-from tranchery.book.products.protocol import DefaultEvent, Reference
+from tranchery.book.products.protocol import Contract, DefaultEvent, Reference
 from tranchery.book.products.registry import product_class
 from tranchery.market.dates import ONE_DAY, add_tenor, standard_maturity
-from tranchery.phrases import listed
-from tranchery.quotes.history import SeriesHistory, history_of
+from tranchery.quotes.defaults import Default
+from tranchery.quotes.history import history_of
 from tranchery.quotes.kinds import POSITIONS
-from tranchery.quotes.readings import MARKET, Slice, address, note
-from tranchery.quotes.records import IndexMember, Position
+from tranchery.quotes.readings import MARKET, Reading, Slice, address, note
+from tranchery.quotes.records import Position
 from tranchery.quotes.schema import field_names
-from tranchery.settings import Settings
+from tranchery.quotes.versions import Step, by_position
+from tranchery.settings import IndexSettings, Settings
 
 
 @dataclass(frozen=True, eq=False)
 class Resolved:
-    """`notes` say which of its terms were assumed. With one that is `unvalued`, the holding cannot be relied on."""
+    """`notes` say which of its terms were assumed. With one that is `unvalued`, the holding cannot be relied on.
 
+    `row` is the one in force. Where amendments have changed its contract, it had the `earlier` holdings.
+    """
+
+    row: Position
     holding: Holding
     notes: tuple[Note, ...]
+    earlier: tuple[Holding, ...] = ()
 
     @property
     def faults(self) -> list[Note]:
@@ -50,34 +57,29 @@ class ContractTerms:
 
     settings: Settings
     positions: Sequence[Position]
-    members: Sequence[IndexMember]
-    histories: Mapping[str, SeriesHistory]
+    listings: Listings
     latest: Mapping[str, LatestTerms] = field(default_factory=dict)
 
     @cached_property
-    def listings(self) -> Listings:
-        return Listings(self.members)
+    def versions(self) -> dict[tuple[str, str], list[Position]]:
+        return by_position(self.positions)
 
-    def index_defaults(self, index: str, day: date) -> tuple[DefaultEvent, ...]:
+    def index_defaults(self, index: str, day: date) -> tuple[dict[Default, float], float]:
+        """Each one's share of the series, and the recovery of any that has none."""
         members = self.listings.members_of(index, day)
-        if not any(member.default_by(day) for member in members):
-            return ()
+        if not any(member.default for member in members):
+            return {}, 0.0
         latest = self.latest.get(index)
         note(Slice(address(MARKET, index), latest.as_of if latest else date.min, day), found=latest and latest[1:])
         weights = [1.0 if member.weight is None else member.weight for member in members]
         total = sum(weights) + max((latest.names if latest else 0) - len(members), 0) * fmean(weights)
         usual = latest.recovery if latest else SeriesTerms(index, date.max, self.settings.index(index)).recovery.value
-        return tuple(
-            DefaultEvent(
-                m.default_date, m.name, weight / total, usual if m.final_recovery is None else m.final_recovery
-            )
-            for m, weight in zip(members, weights, strict=True)
-            if m.default_date and m.default_by(day)
-        )
+        return {m.default: weight / total for m, weight in zip(members, weights, strict=True) if m.default}, usual
 
-    def recovery_of(self, member: IndexMember) -> float:
-        """What a single-name contract recovers on this member's default."""
-        return self.settings.curves.recovery if member.final_recovery is None else member.final_recovery
+    def name_defaults(self, key: NameKey, day: date) -> list[Default]:
+        """Those after the date `since` which the key holds."""
+        every = self.listings.defaults_of(key.name, day, *choice_of(key))
+        return [default for default in every if default.occurred > (key.since or date.min)]
 
     def spelling(self, name: str, day: date) -> str | None:
         """As a position wrote a name that is given in lower case, if any that was traded by then did."""
@@ -86,24 +88,57 @@ class ContractTerms:
         note(Slice.on(POSITIONS.address("name", name), day), found=spelt)
         return spelt
 
-    def resolve(self, position: Position, day: date) -> Resolved:
-        trade = _Trade(self, position, day)
-        contract, notes = product_class(position.product).booked(trade), trade.notes
-        if contract.maturity <= position.trade_date:
-            notes.append(Note(Standing.UNVALUED, f"its {position.tenor} contract had matured when it was traded"))
-        elif (position.end_date or date.max) < position.trade_date:
-            notes.append(Note(Standing.UNVALUED, f"its end date, {position.end_date}, is before its trade date"))
-        elif not contract.remaining(position.trade_date - ONE_DAY):
+    def resolve(self, steps: Sequence[Step], day: date) -> Resolved:
+        """For one position, with all that has happened to it by this date."""
+        deals: dict[Contract, list[Deal]] = {}
+        held: tuple[Contract, Step] | None = None
+        for step in steps:
+            if held is None or step.row is not held[1].row:
+                trade = _Trade(self, step.row, day, dealt=steps[0].day)
+                contract = product_class(step.row.product).booked(trade)
+            for traded, deal in _deals(held, contract, step):
+                deals.setdefault(traded, []).append(deal)
+            held = contract, step
+        row, notes = steps[-1].row, trade.notes
+        if contract.maturity <= row.trade_date:
+            notes.append(Note(Standing.UNVALUED, f"its {row.tenor} contract had matured when it was traded"))
+        elif (row.end_date or date.max) < row.trade_date:
+            notes.append(Note(Standing.UNVALUED, f"its end date, {row.end_date}, is before its trade date"))
+        elif not contract.dealt_on(row.trade_date - ONE_DAY):
             notes.append(Note(Standing.UNVALUED, "defaults had left nothing of it before it was traded"))
-        holding = Holding(
-            contract=contract,
-            notional=position.notional if position.side == "buy" else -position.notional,
-            trade_date=position.trade_date,
-            end_date=position.end_date,
-            upfront=None if position.upfront_pct is None else position.upfront_pct / 100,
-            currency=position.currency,
-        )
-        return Resolved(holding, tuple(notes))
+        if steps[0].day > steps[0].row.trade_date:
+            notes.append(Note(Standing.OK, f"it has no row from before {steps[0].day}, so it counts from then"))
+        holdings = {c: Holding(contract=c, deals=tuple(own), currency=row.currency) for c, own in deals.items()}
+        return Resolved(row, holdings.pop(contract), tuple(notes), tuple(holdings.values()))
+
+
+def choice_of(key: NameKey) -> tuple[str | None, IndexSettings]:
+    return key.currency or None, _choice(key.seniority or None, key.doc_clause or None)
+
+
+@cache
+def _choice(seniority: str | None, doc_clause: str | None) -> IndexSettings:
+    return IndexSettings(seniority=seniority, doc_clause=doc_clause)
+
+
+def _deals(held: tuple[Contract, Step] | None, contract: Contract, step: Step) -> Iterator[tuple[Contract, Deal]]:
+    """What takes a position from one step to the next. Another contract or side closes all that was held."""
+    prices, kept = step.priced_by, 0.0
+    if held and (before := held[1].bought):
+        if held[0] == contract and before * step.bought > 0:
+            kept = min(before, step.bought, key=abs)
+        if kept != before:
+            yield held[0], Deal(step.day, kept - before, closes=True, upfront=_fraction(prices.close_upfront_pct))
+    if step.bought != kept:
+        stated = prices.upfront_pct, prices.upfront_amount
+        # An amendment that repeats the position's upfront says nothing of what it adds.
+        if held and stated == (held[1].row.upfront_pct, held[1].row.upfront_amount):
+            stated = None, None
+        yield contract, Deal(step.day, step.bought - kept, upfront=_fraction(stated[0]), received=stated[1])
+
+
+def _fraction(percent: float | None) -> float | None:
+    return None if percent is None else percent / 100
 
 
 @dataclass(eq=False)
@@ -113,6 +148,7 @@ class _Trade:
     terms: ContractTerms
     position: Position
     day: date
+    dealt: date
     notes: list[Note] = field(default_factory=list)
 
     @property
@@ -124,27 +160,44 @@ class _Trade:
 
     def on_name(self) -> Reference[NameKey]:
         position = self.position
-        terms = (position.currency, position.seniority, position.doc_clause)
-        key = NameKey((position.name or "").casefold(), *(term or "" for term in terms))
+        key = NameKey.of(position.name or "", position.currency, position.seniority, position.doc_clause)
         maturity = position.maturity or standard_maturity(position.trade_date, position.tenor or "")
-        if (member := self.terms.listings.default_of(key.name, self.day)) is None or member.default_date is None:
-            return Reference(key, maturity, ())
-        recovery = self.terms.recovery_of(member)
-        if member.final_recovery is None:
-            self._assume(f"it has no final_recovery yet, so {recovery:.0%} is assumed")
-        elif key.seniority.startswith("SUB"):
-            self._assume(f"the recovery of {member.index_name}'s senior debt is assumed")
-        return Reference(key, maturity, (DefaultEvent(member.default_date, member.name, 1.0, recovery),))
+        defaults = self.terms.name_defaults(key, self.day)
+        before = [default for default in defaults if default.occurred < self.dealt]
+        if before:
+            key = key._replace(since=before[-1].occurred)
+            self._assume(f"it was dealt after {before[-1].name}'s event of {key.since}, which does not reach it")
+        hits = [default for default in defaults[len(before) :] if default.occurred <= maturity][:1]
+        events = (self._event(hit, 1.0, self.terms.settings.curves.recovery, choice_of(key)) for hit in hits)
+        return Reference(key, maturity, tuple(events))
 
     def on_index(self) -> Reference[str]:
         index = self.position.index_name or ""
-        maturity, defaults = self._series_maturity(index), self.terms.index_defaults(index, self.day)
+        maturity, (shares, usual) = self._series_maturity(index), self.terms.index_defaults(index, self.day)
         if maturity.assumption:
             self._assume(maturity.assumption)
-        members = self.terms.listings.members_of(index, self.day) if defaults else ()
-        if unsettled := [m.name for m in members if m.default_by(self.day) and m.final_recovery is None]:
-            self._assume(f"{listed(unsettled)} has no final_recovery yet, so the usual one is assumed")
-        return Reference(index, maturity.value, defaults)
+        events = []
+        for default, share in shares.items():
+            event = self._event(default, share, usual, self.terms.listings.terms_of(index, self.day))
+            # A trade in the version that no longer holds the name is owed nothing for it.
+            is_out = default.occurred < self.dealt and (default.left_quotes or date.max) <= self.dealt
+            events.append(event._replace(waits_for=None) if is_out else event)
+        return Reference(index, maturity.value, tuple(events))
+
+    def _event(
+        self, default: Default, share: float, usual: float, terms: tuple[str | None, IndexSettings]
+    ) -> DefaultEvent:
+        steps = list(default.quoted)
+        if default.settled and default.settled > default.occurred:
+            # Only the dates that lie in the wait rest on these, and their own markets have read them.
+            with Reading():
+                steps = list(self.terms.listings.recoveries(default, default.settled - ONE_DAY, *terms))
+        steps.insert(0, (date.min, usual))
+        if default.settled:
+            steps.append((default.settled, default.recovery(usual)))
+        earlier = tuple((until, recovery) for (_, recovery), (until, _) in pairwise(steps) if until > default.occurred)
+        waits_for = None if default.settled == default.occurred else default.settled or date.max
+        return DefaultEvent(default.occurred, default.name, share, steps[-1][1], waits_for, earlier)
 
     def _assume(self, assumption: str) -> None:
         self.notes.append(Note(Standing.OK, assumption))
@@ -153,7 +206,7 @@ class _Trade:
         if self.position.maturity:
             return Term(self.position.maturity)
         tenor, traded = self.position.tenor or "", self.position.trade_date
-        settings, history = self.terms.settings.index(index), history_of(self.terms.histories, index)
+        settings, history = self.terms.settings.index(index), history_of(self.terms.listings.histories, index)
         if same_day := next((end for since, end in history.stated_by(tenor, self.day) if since == traded), None):
             return Term(same_day)
         is_one_series = names_one_series(index, settings)

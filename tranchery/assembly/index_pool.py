@@ -2,30 +2,43 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from datetime import date
 from functools import cached_property
+from statistics import fmean
 
+from tranchery.assembly.listings import Listings
 from tranchery.assembly.pools import MemberCurves, build_pool, equal_pool, find_curves, surviving_names
 from tranchery.assembly.quote_book import QuoteBook
 from tranchery.assembly.terms import SeriesTerms
 from tranchery.market.pool import Pool
 from tranchery.phrases import listed
+from tranchery.quotes.defaults import Default, PoolMember
 from tranchery.quotes.findings import Finding, Severity
-from tranchery.quotes.kinds import MEMBERS
-from tranchery.quotes.readings import Slice, note
-from tranchery.quotes.records import IndexMember
 
 
 @dataclass(frozen=True, eq=False)
 class IndexPool:
     book: QuoteBook
     terms: SeriesTerms
-    members: Sequence[IndexMember]
+    listings: Listings
+
+    @cached_property
+    def members(self) -> Sequence[PoolMember]:
+        return self.listings.members_of(self.terms.name, self.terms.day)
+
+    @cached_property
+    def shares(self) -> dict[Default, float]:
+        """Each default's part of the original notional, in the order in which they leave the quotes."""
+        weights = [1.0 if member.weight is None else member.weight for member in self.members]
+        total = fmean(weights or [1.0]) * max(self.names, len(weights))
+        shares = {m.default: weight / total for m, weight in zip(self.members, weights, strict=True) if m.default}
+        return dict(sorted(shares.items(), key=lambda pair: (pair[0].left_quotes or date.max, pair[0].occurred)))
 
     @cached_property
     def curves(self) -> MemberCurves:
         terms = self.terms
         currency = terms.index_quotes[0].currency if terms.index_quotes else None
-        return find_curves(self.book, terms.day, surviving_names(self.members, terms.day), currency, terms.settings)
+        return find_curves(self.book, terms.day, surviving_names(self.members), currency, terms.settings)
 
     @cached_property
     def is_equal(self) -> bool:
@@ -34,18 +47,11 @@ class IndexPool:
             return True
         if self.curves.curves or self.curves.ambiguous or self._had_curves:
             return False
-        return self.terms.settings.names is not None or any(self._ever_default)
+        return self.terms.settings.names is not None or self.listings.records_defaults(self.terms.name)[0]
 
     @property
     def _had_curves(self) -> bool:
         return self.terms.history.had_curves_by(self.terms.day, [member.name for member in self.members])
-
-    @property
-    def _ever_default(self) -> list[bool]:
-        """For each member. This alone looks beyond the date, to tell a record of defaults from a list."""
-        recorded = [member.default_date is not None for member in self.members]
-        note(Slice(MEMBERS.address("index", self.terms.name)), found=(any(recorded), all(recorded)))
-        return recorded
 
     @property
     def coverage(self) -> str:
@@ -62,17 +68,17 @@ class IndexPool:
 
     @cached_property
     def pool(self) -> Pool:
-        day, recovery = self.terms.day, self.terms.recovery.value
+        recovery = self.terms.recovery.value
         if self.is_equal:
-            return equal_pool(day, self.members, self.names, recovery)
-        return build_pool(day, self.members, self.curves, recovery)
+            return equal_pool(self.members, self.names, recovery)
+        return build_pool(self.members, self.curves, recovery)
 
     @property
     def _is_made_up(self) -> bool:
         """Whether the list is no more than a record of defaults, or is known to be short."""
         names = self.terms.names
         is_short = len(self.members) < names.value and not names.assumption
-        return self.is_equal and (is_short or all(self._ever_default))
+        return self.is_equal and (is_short or self.listings.records_defaults(self.terms.name)[1])
 
     def assumptions(self) -> Iterator[str]:
         names = self.terms.names
@@ -100,8 +106,16 @@ class IndexPool:
             )
         elif self.curves.unquoted:
             yield warning("unquoted_members", f"{self.coverage}. They get the mean curve")
-        defaults = {member.name: member.default_by(day) for member in self.members}
-        if unsettled := [name for name, default in defaults.items() if default and default.final_recovery is None]:
-            yield warning(
-                "assumed_recovery", f"no final_recovery for {listed(unsettled)}; {self.terms.recovery.value:g} is used"
-            )
+        for default in self.shares:
+            for doubt in default.doubts:
+                yield warning("events_disagree", doubt, default.name)
+            if not default.settled:
+                rule = "awaiting_auction" if default.quoted else "assumed_recovery"
+                yield warning(rule, waiting(default, self.terms.recovery.value), default.name)
+
+
+def waiting(default: Default, usual: float) -> str:
+    """What a default that has not been settled is taken to be worth."""
+    source = "its latest quoted recovery of {:g} is used" if default.quoted else "a recovery of {:g} is assumed"
+    worth = source.format(default.recovery(usual))
+    return f"{default.name} defaulted on {default.occurred} and has no final_recovery yet; {worth}"

@@ -7,7 +7,9 @@ from functools import cached_property
 from typing import Literal, NamedTuple, TypeVar
 
 from tranchery.assembly.index_pool import IndexPool
+from tranchery.assembly.index_versions import QuotedVersions
 from tranchery.assembly.levels import TiledLevels, find_reference, refined_levels
+from tranchery.assembly.listings import Listings
 from tranchery.assembly.pools import Blocked
 from tranchery.assembly.quote_book import QuoteBook
 from tranchery.assembly.terms import SeriesTerms
@@ -21,8 +23,8 @@ from tranchery.market.schedule import Conventions
 from tranchery.market.tranche import Quote, Tranche
 from tranchery.quotes.built import BuiltMarket, TenorTerms
 from tranchery.quotes.findings import DELIVERY_RULES, Finding, Severity
-from tranchery.quotes.history import SeriesHistory
-from tranchery.quotes.records import DatedQuote, IndexMember, IndexQuote, TrancheQuote
+from tranchery.quotes.history import history_of
+from tranchery.quotes.records import DatedQuote, IndexQuote, TrancheQuote
 from tranchery.settings import Check, IndexSettings
 from tranchery.validation.arbitrage import arbitrage_misses
 
@@ -45,8 +47,7 @@ class IndexDay:
     day: date
     name: str
     _: KW_ONLY
-    members: Sequence[IndexMember]
-    history: SeriesHistory
+    listings: Listings
     known: Sequence[Finding]
     accepted: Collection[int]
     findings: list[Finding] = field(default_factory=list)
@@ -60,12 +61,31 @@ class IndexDay:
         every_index, every_tranche = self.book.of_index(self.name, self.day)
         index, tranches = self._own(every_index), self._own(every_tranche)
         return SeriesTerms(
-            self.name, self.day, self.settings, index_quotes=index, tranche_quotes=tranches, history=self.history
+            self.name,
+            self.day,
+            self.settings,
+            index_quotes=index,
+            tranche_quotes=tranches,
+            history=history_of(self.listings.histories, self.name),
         )
 
     @cached_property
     def listing(self) -> IndexPool:
-        return IndexPool(self.book, self.terms, self.members)
+        return IndexPool(self.book, self.terms, self.listings)
+
+    @cached_property
+    def versions(self) -> QuotedVersions:
+        return QuotedVersions(self.listing)
+
+    def index_quotes(self, contracts: Mapping[str, IndexContract]) -> dict[IndexQuote, Quote | None]:
+        """On the survivors alone. A price on no known coupon gives None."""
+        rows = [row for row in self.terms.index_quotes if row.tenor in contracts]
+        quotes = {row: contracts[row.tenor].quote(row.spread_bp, row.price_pct) for row in rows}
+        # The shortest shows a claim most clearly.
+        for row in sorted(rows, key=lambda row: tenor_years(row.tenor))[:1]:
+            if quote := quotes[row]:
+                self.versions.weigh(quote, contracts[row.tenor].discount)
+        return {row: quote and self.versions.on_survivors(quote, row) for row, quote in quotes.items()}
 
     def note(self, severity: str, rule: str, message: str, subject: str | None = None) -> None:
         self.findings.append(
@@ -99,7 +119,7 @@ class IndexDay:
         if len(currencies) > 1:
             raise Blocked("no_usable_quotes", "the index is quoted in several currencies")
         if (currency := currencies.pop()) is None:
-            if not self.members:
+            if not self.listing.members:
                 raise Blocked("no_usable_quotes", "there is neither a usable index quote nor a list of members")
             raise Blocked("member_coverage", "there is no usable index quote, and no member has a curve")
         if (discounting := self.book.discounting(self.day, currency)).curve is None:
@@ -113,7 +133,7 @@ class IndexDay:
         self.findings += listing.findings()
         contracts = self._contracts(discount)
         levels = self._quoted_levels(contracts, pool, discount)
-        tranches = self._tranche_quotes(contracts, pool, levels)
+        tranches = self._tranche_quotes(contracts, levels)
         doubted = self._compare_with_tranches(TiledLevels(contracts, list(tranches), pool), levels)
         self._drop_arbitrages(tranches, levels, pool, discount)
         if not levels and listing.is_equal:
@@ -130,6 +150,8 @@ class IndexDay:
         assumed = tuple(dict.fromkeys(text for own in assumptions.values() for text in own))
         for assumption in assumed:
             self.note(Severity.WARNING, "assumed_terms", assumption)
+        for doubt in self.versions.doubts:
+            self.note(Severity.WARNING, "unrecorded_default", doubt)
         market = replace(market, maturities=self.terms.stated_maturities, assumptions=assumed)
         index_rows = [level.row for level in levels.values() if level.row]
         used = [*index_rows, *tranches.values(), *(q for curve in listing.curves.curves.values() for q in curve.quotes)]
@@ -186,8 +208,8 @@ class IndexDay:
         self, contracts: Mapping[str, IndexContract], pool: Pool, discount: DiscountCurve
     ) -> dict[str, _Level]:
         levels = {}
-        for row in (row for row in self.terms.index_quotes if row.tenor in contracts):
-            if (quote := contracts[row.tenor].quote(row.spread_bp, row.price_pct)) is None:
+        for row, quote in self.index_quotes(contracts).items():
+            if quote is None:
                 message = "a price needs the index's coupon. Give a coupon_bp column, or set coupon_bp"
                 self.findings.append(row.finding(Severity.ERROR, "unknown_coupon", message))
             elif self._is_near_intrinsic(quote, row, pool, discount):
@@ -195,7 +217,7 @@ class IndexDay:
         return levels
 
     def _tranche_quotes(
-        self, contracts: Mapping[str, IndexContract], pool: Pool, levels: dict[str, _Level]
+        self, contracts: Mapping[str, IndexContract], levels: dict[str, _Level]
     ) -> dict[Quote, TrancheQuote]:
         """A tenor's level becomes the reference that its tranches give."""
         quotes = {}
@@ -203,17 +225,18 @@ class IndexDay:
             rows = [row for row in self.terms.tranche_quotes if row.tenor == tenor]
             reference = find_reference(rows, contract)
             self.findings += reference.findings
-            if reference.quote:
-                levels[tenor] = _Level(reference.quote, "reference")
+            if level := reference.quote and self.versions.on_survivors(reference.quote, rows[0]):
+                levels[tenor] = _Level(level, "reference")
             apart = {finding.quote_id for finding in reference.findings}.difference(self.accepted)
             for row in (row for row in rows if row.quote_id not in apart):
                 tranche = Tranche(row.attach_pct / 100, row.detach_pct / 100, contract.schedule, tenor)
-                if pool.remaining_strike(tranche.attach) >= pool.remaining_strike(tranche.detach):
-                    self.findings.append(row.finding(Severity.ERROR, "exhausted_tranche", "defaults have used it up"))
-                    continue
                 unit = 1e4 if row.upfront_pct is None else 1e2
                 upfront, bid, ask = (None if x is None else x / unit for x in (row.upfront_pct, row.bid, row.ask))
-                quotes[Quote(tranche, row.running_bp / 1e4, upfront=upfront, bid=bid, ask=ask)] = row
+                if quote := self.versions.on_survivors(Quote(tranche, row.running_bp / 1e4, upfront, bid, ask), row):
+                    quotes[quote] = row
+                else:
+                    severity = Severity.INFO if self.versions.held_by(row) else Severity.ERROR
+                    self.findings.append(row.finding(severity, "exhausted_tranche", "defaults have used it up"))
         return quotes
 
     def _flag(self, row: DatedQuote, rule: str, check: Check, message: str) -> bool:
@@ -273,6 +296,7 @@ class IndexDay:
         if terms.recovery.assumption and (self.listing.is_equal or is_converted):
             yield terms.recovery.assumption
         yield from self.listing.assumptions()
+        yield from self.versions.assumptions
 
     def _tenor_terms(self, contract: IndexContract, level: _Level | None, pool: Pool, assumed: list[str]) -> TenorTerms:
         legs = index_legs(pool, contract.schedule, contract.discount)
@@ -297,8 +321,9 @@ class IndexDay:
 
     def _warnings(self, used: Sequence[DatedQuote], currency: str) -> list[str]:
         """The rules of all open findings on this index's quotes, members, rates and files."""
-        quote_ids, file_ids = {row.quote_id for row in used}, {row.file_id for row in (*used, *self.members)}
-        subjects = tuple(f"{name} " for name in (currency, *(member.name for member in self.members)))
+        members, quote_ids = self.listing.members, {row.quote_id for row in used}
+        file_ids = {row.file_id for row in used} | {member.file_id for member in members}
+        subjects = tuple(f"{name} " for name in (currency, *(member.name for member in members)))
         return sorted(
             finding.rule
             for finding in (*self.known, *self.findings)

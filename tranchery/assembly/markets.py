@@ -1,8 +1,8 @@
 """Every index's market on each of a run of dates."""
 
 from collections import defaultdict
-from collections.abc import Collection, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass
 from datetime import date
 from typing import NamedTuple
 
@@ -12,9 +12,8 @@ from tranchery.assembly.pools import Blocked
 from tranchery.assembly.quote_book import QuoteBook
 from tranchery.quotes.built import DayMarkets
 from tranchery.quotes.findings import Block, Finding, Severity
-from tranchery.quotes.history import SeriesHistory, history_of
 from tranchery.quotes.readings import FINDINGS, Reading, Slice, address, note
-from tranchery.quotes.records import IndexMember, IndexQuote, TrancheQuote
+from tranchery.quotes.records import IndexQuote, TrancheQuote
 from tranchery.validation.members import below_coverage
 
 
@@ -23,8 +22,7 @@ class MarketInputs:
     """`known` are the open errors and warnings of earlier stages; `accepted`, the quotes that a user vouches for."""
 
     book: QuoteBook
-    members: Sequence[IndexMember]
-    histories: Mapping[str, SeriesHistory] = field(default_factory=dict)
+    listings: Listings
     known: Sequence[Finding] = ()
     accepted: Collection[int] = ()
 
@@ -56,7 +54,7 @@ class _Day(NamedTuple):
 
 def _index_days(inputs: MarketInputs, dates: Sequence[date], only: Collection[str] | None) -> Iterator[_Day]:
     """An index whose every quote was rejected is known by its findings."""
-    listings, book, known = Listings(inputs.members), inputs.book, defaultdict(list)
+    book, known = inputs.book, defaultdict(list)
     for finding in inputs.known:
         known[finding.as_of].append(finding)
     for day in dates:
@@ -73,11 +71,11 @@ def _index_days(inputs: MarketInputs, dates: Sequence[date], only: Collection[st
                     book,
                     day,
                     name,
-                    members=listings.members_of(name, day),
-                    history=history_of(inputs.histories, name),
+                    listings=inputs.listings,
                     known=known[day] + known[None],
                     accepted=inputs.accepted,
                 )
+                inputs.listings.members_of(name, day)
             indices[index] = reading
         yield _Day(day, quoted, indices)
 

@@ -8,18 +8,19 @@ from statistics import fmean
 
 import numpy as np
 
+from tranchery.assembly.defaults import SENIOR
 from tranchery.assembly.hazards import NameCurve
 from tranchery.assembly.quote_book import QuoteBook
 from tranchery.market.curves import HazardCurve
 from tranchery.market.dates import tenor_years
 from tranchery.market.pool import Member, Pool
+from tranchery.quotes.defaults import PoolMember
 from tranchery.quotes.readings import Reading
-from tranchery.quotes.records import CdsQuote, IndexMember
+from tranchery.quotes.records import CdsQuote
 from tranchery.settings import IndexSettings
 
 _TO_BE_SCALED = HazardCurve.flat(0.01)
-SENIOR = (None, "SNRFOR", "SENIOR", "SR", "SNRLAC")
-_STANDARD_CLAUSES = {"USD": ("XR14", "XR"), "EUR": ("MM14", "MM"), "GBP": ("MM14", "MM"), "JPY": ("CR14", "CR")}
+STANDARD_CLAUSES = {"USD": ("XR14", "XR"), "EUR": ("MM14", "MM"), "GBP": ("MM14", "MM"), "JPY": ("CR14", "CR")}
 
 
 class Blocked(Exception):
@@ -59,8 +60,8 @@ class MemberCurves:
         return counts.most_common(1)[0][0] if counts else None
 
 
-def surviving_names(members: Iterable[IndexMember], day: date) -> list[str]:
-    return [member.name for member in members if not member.default_by(day)]
+def surviving_names(members: Iterable[PoolMember]) -> list[str]:
+    return [member.name for member in members if not member.default]
 
 
 def find_curves(
@@ -87,7 +88,7 @@ def find_each_curve(
             with found.readings.setdefault(name, Reading()):
                 if quotes := book.rows(CdsQuote, source, "name", key):
                     offered[key] = quotes
-        chosen = {key: _one_curve(quotes, currency, terms) for key, quotes in offered.items()}
+        chosen = {key: one_curve(quotes, currency, terms) for key, quotes in offered.items()}
         found.ambiguous |= {waiting[key] for key, quotes in chosen.items() if not quotes}
         for curves in book.name_curves(day, [quote for quotes in chosen.values() for quote in quotes]).values():
             for curve in (curve for curve in curves if curve.curve is not None):
@@ -99,10 +100,10 @@ def find_each_curve(
     return found
 
 
-def _one_curve(quotes: list[CdsQuote], currency: str | None, terms: IndexSettings) -> list[CdsQuote]:
+def one_curve(quotes: list[CdsQuote], currency: str | None, terms: IndexSettings) -> list[CdsQuote]:
     """The quotes of the one curve that the index references, or none if several still could be."""
     seniorities = (terms.seniority.upper(),) if terms.seniority else SENIOR
-    clauses = (terms.doc_clause.upper(),) if terms.doc_clause else _STANDARD_CLAUSES.get(currency or "", ())
+    clauses = (terms.doc_clause.upper(),) if terms.doc_clause else STANDARD_CLAUSES.get(currency or "", ())
     quotes = _narrowed(quotes, lambda quote: quote.seniority, seniorities)
     quotes = _narrowed(quotes, lambda quote: quote.currency, (currency,))
     quotes = _narrowed(quotes, lambda quote: quote.doc_clause, clauses)
@@ -120,7 +121,7 @@ def _narrowed(
     return [quote for quote in quotes if term(quote) in best]
 
 
-def build_pool(day: date, members: Sequence[IndexMember], found: MemberCurves, usual_recovery: float) -> Pool:
+def build_pool(members: Sequence[PoolMember], found: MemberCurves, usual_recovery: float) -> Pool:
     """An unquoted member keeps its weight, and gets the mean curve and recovery of the quoted ones."""
     _check_members(members)
     if not found.curves:
@@ -130,7 +131,7 @@ def build_pool(day: date, members: Sequence[IndexMember], found: MemberCurves, u
     )
     built = []
     for member in members:
-        plain = _as_listed(day, member, usual_recovery)
+        plain = _as_listed(member, usual_recovery)
         if plain.curve and (own := found.curves.get(member.name)):
             plain = replace(plain, name=own.quotes[0].name, curve=own.curve, recovery=own.recovery)
         elif plain.curve and quoted:
@@ -140,26 +141,26 @@ def build_pool(day: date, members: Sequence[IndexMember], found: MemberCurves, u
     return Pool.of(built)
 
 
-def equal_pool(day: date, members: Sequence[IndexMember], names: int, recovery: float) -> Pool:
+def equal_pool(members: Sequence[PoolMember], names: int, recovery: float) -> Pool:
     """Survivors that all have one curve, which the index will set. A short list is made up to `names` with numbered ones."""
     _check_members(members)
-    listed = [_as_listed(day, member, recovery) for member in members]
+    listed = [_as_listed(member, recovery) for member in members]
     weight = fmean(member.weight for member in listed) if listed else 1.0
     return Pool.of(listed + [Member(f"#{i + 1}", _TO_BE_SCALED, recovery, weight) for i in range(names - len(listed))])
 
 
-def _as_listed(day: date, member: IndexMember, recovery: float) -> Member:
-    default = member.default_by(day)
+def _as_listed(member: PoolMember, recovery: float) -> Member:
+    default = member.default
     return Member(
         member.name,
         None if default else _TO_BE_SCALED,
-        recovery=default.final_recovery if default and default.final_recovery is not None else recovery,
+        recovery=default.recovery(recovery) if default else recovery,
         weight=1.0 if member.weight is None else member.weight,
         sector=member.sector,
     )
 
 
-def _check_members(members: Sequence[IndexMember]) -> None:
+def _check_members(members: Sequence[PoolMember]) -> None:
     if len({member.weight is None for member in members}) > 1:
         raise Blocked("member_weights", "some members have a weight and others none")
     if len({member.name.casefold() for member in members}) < len(members):

@@ -2,19 +2,20 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from datetime import date
+from datetime import date, timedelta
 from math import isnan
 
 from tranchery.book import pnl
 from tranchery.book.holdings import Holding, contracts_of
 from tranchery.book.market.state import MarketState
 from tranchery.book.marks import Marks
-from tranchery.book.notes import Note, Standing
-from tranchery.book.products.protocol import Contract
-from tranchery.book.risks import Profile, risk_profiles
+from tranchery.book.notes import Note, Standing, worst
+from tranchery.book.risks import Profile, claim_profiles, risk_profiles
 from tranchery.book.stress import Shock, Stressed, stressed
 from tranchery.market.dates import ONE_DAY
 
+#: A position that ends with no value waits this long for one, and is then closed at its last.
+WAIT_TO_CLOSE = timedelta(days=45)
 #: A scenario's result for a position that has no value.
 NOT_STRESSED = Stressed(None, "it has no value")
 
@@ -23,7 +24,8 @@ NOT_STRESSED = Stressed(None, "it has no value")
 class Result:
     """In money, for the holder, but for `profile`, which is per unit bought. What could not be had is None.
 
-    `dates_read` are the earlier dates on which a value was sought for its P&L to start from.
+    `dates_read` are the earlier dates on which a value was sought for its P&L to start from. One that `was_closed`
+    had its last P&L on one of them.
     """
 
     currency: str | None
@@ -36,10 +38,15 @@ class Result:
     explained: pnl.Explained | None = None
     dates_read: list[date] = field(default_factory=list)
     stress: dict[str, Stressed] = field(default_factory=dict)
+    was_closed: bool = False
 
     @property
     def standing(self) -> Standing:
-        return max((note.standing for note in self.notes), key=list(Standing).index, default=Standing.OK)
+        return worst(note.standing for note in self.notes)
+
+    @property
+    def pnl_standing(self) -> Standing | None:
+        return worst([self.standing, self.explained.standing]) if self.explained else None
 
 
 Results = dict[Holding, Result]
@@ -48,7 +55,7 @@ Results = dict[Holding, Result]
 def value_holdings(
     holdings: Sequence[Holding], today: MarketState, earlier: Iterable[MarketState], shocks: Mapping[str, Shock | str]
 ) -> Results:
-    """`holdings` are those that count today or have ended since the date before.
+    """`holdings` are those that count today or have ended lately, and may not have had their last P&L.
 
     `earlier` gives the dates before, latest first, and is read only as far as some holding needs. A scenario that cannot
     be had is given as the reason why.
@@ -58,7 +65,8 @@ def value_holdings(
     counting = {holding: result for holding, result in results.items() if holding.counts_on(today.day)}
     _add_ranges_and_risks(_with_a_value(counting), marks)
     _add_stress(counting, marks, shocks)
-    _add_pnl(_with_a_value(results), marks, earlier)
+    wanting = {h: result for h, result in results.items() if result.clean_value is not None or not h.notional}
+    _add_pnl(wanting, marks, earlier)
     return results
 
 
@@ -68,6 +76,22 @@ def stress_holdings(holdings: Sequence[Holding], today: MarketState, shocks: Map
     results = _valued(holdings, marks)
     _add_stress(results, marks, shocks)
     return results
+
+
+def add_earlier_contracts(result: Result, earlier: Sequence[Result]) -> None:
+    """An amendment that changes the contract closes the old one, whose last P&L is then the position's too."""
+    for part in (part for part in earlier if not part.was_closed):
+        if part.explained is None:
+            result.notes.append(
+                Note(Standing.POOR_FIT, "the contract that it held before has no value to be closed at")
+            )
+            continue
+        result.explained = result.explained or pnl.Explained(None)
+        result.explained.add(part.explained.components, part.explained.cash)
+        result.explained.since = result.explained.since or part.explained.since
+        result.explained.assumptions += ["its amendment closes the contract that it held", *part.explained.assumptions]
+        result.explained.slips += part.explained.slips
+        result.explained.standing = worst([result.explained.standing, part.standing, part.explained.standing])
 
 
 def _with_a_value(results: Results) -> Results:
@@ -90,7 +114,7 @@ def _result(holding: Holding, clean: float, marks: Marks) -> Result:
         return Result(currency=holding.currency, notes=[note])
     return Result(
         currency=currency,
-        notes=marks.notes(contract) if state.day < contract.maturity else [],
+        notes=marks.notes(contract),
         clean_value=holding.in_money(clean),
         accrued=holding.in_money(contract.accrued(state.day, currency or "")),
         remaining_notional=abs(holding.notional) * contract.remaining(state.day),
@@ -101,7 +125,8 @@ def _add_ranges_and_risks(results: Results, marks: Marks) -> None:
     contracts, state = contracts_of(results), marks.state
     ranges = marks.ranges(contracts)
     at_risk = [contract for contract in contracts if contract.remaining(state.day) and not contract.is_over(state)]
-    profiles = risk_profiles(marks.base, at_risk)
+    claims = [contract for contract in contracts if contract.has_claim(state.day)]
+    profiles = claim_profiles(marks.base, claims) | risk_profiles(marks.base, at_risk)
     for holding, result in results.items():
         if ends := ranges.get(holding.contract):
             low, high = sorted(holding.notional * end for end in ends)
@@ -129,8 +154,9 @@ def _add_pnl(results: Results, marks: Marks, earlier: Iterable[MarketState]) -> 
 
     def book_trades_after(moment: date) -> None:
         for holding in [holding for holding in waiting if holding.trade_date > moment]:
-            result = waiting.pop(holding)
-            result.explained = pnl.newly_traded(holding, day, cleans[holding.contract], result.currency or "")
+            if (result := waiting.pop(holding)).clean_value is not None:
+                clean, currency = cleans[holding.contract], result.currency or ""
+                result.explained = pnl.with_deals(pnl.Explained(None), holding, day, clean, currency)
 
     book_trades_after(day - ONE_DAY)
     earliest = day
@@ -139,14 +165,36 @@ def _add_pnl(results: Results, marks: Marks, earlier: Iterable[MarketState]) -> 
         for result in waiting.values():
             result.dates_read.append(state.day)
         before = Marks(state)
-        starts: dict[Contract, float] = {
-            contract: clean for contract, clean in before.values(contracts_of(waiting)).items() if not isnan(clean)
-        }
-        steps = pnl.step_changes(before.base, marks.base, list(starts)) if starts else {}
-        for holding in [holding for holding in waiting if holding.contract in starts]:
-            result, contract = waiting.pop(holding), holding.contract
-            result.currency = result.currency or contract.currency(state)
-            days, values = (state.day, day), (starts[contract], cleans[contract])
-            result.explained = pnl.held_through(holding, days, values, steps[contract], result.currency or "")
+        starts = before.values(contracts_of(waiting))
+        found = {holding: waiting.pop(holding) for holding in list(waiting) if not isnan(starts[holding.contract])}
+        for holding, result in found.items():
+            result.was_closed = holding.is_closed_by(state.day)
+        _explain({holding: result for holding, result in found.items() if not result.was_closed}, before, marks)
     # One that was traded before the first date with a market has nothing to start from.
     book_trades_after(earliest - ONE_DAY)
+    for holding, result in waiting.items():
+        result.was_closed = holding.is_closed_by(earliest - ONE_DAY)
+
+
+def _explain(results: Results, before: Marks, marks: Marks) -> None:
+    days, valued = (before.state.day, marks.state.day), contracts_of(_with_a_value(results))
+    starts, cleans = before.values(contracts_of(results)), marks.values(valued)
+    steps = pnl.step_changes(before.base, marks.base, valued) if valued else {}
+    for holding, result in results.items():
+        contract = holding.contract
+        currency = result.currency = result.currency or contract.currency(before.state)
+        if result.clean_value is not None:
+            values = starts[contract], cleans[contract]
+            result.explained = pnl.held_through(holding, days, values, steps[contract], currency or "")
+        elif holding.is_closed_by(days[1] - WAIT_TO_CLOSE - ONE_DAY):
+            no_steps = dict.fromkeys(pnl.STEPS, 0.0)
+            result.explained = pnl.held_through(holding, days, (starts[contract],) * 2, no_steps, currency or "")
+            result.explained.assumptions.append(f"it has had no value since {days[0]}, so that one is used")
+        if result.explained and holding.held_on(days[0]):
+            _start_from(result.explained, before.notes(contract))
+
+
+def _start_from(explained: pnl.Explained, notes: Sequence[Note]) -> None:
+    if (standing := worst(note.standing for note in notes)) is not Standing.OK:
+        explained.assumptions.append(f"it starts from the value of {explained.since}, which was {standing}")
+        explained.standing = worst([explained.standing, standing])

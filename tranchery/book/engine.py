@@ -26,7 +26,7 @@ class Valuer:
         self._values: dict[Contract, float] = {}
 
     def values(self, contracts: Sequence[Contract]) -> FloatArray:
-        """Clean."""
+        """Clean, with any claims."""
         known = list(map(self._values.get, contracts))
         if None not in known:
             return np.array(known)
@@ -46,7 +46,7 @@ class Valuer:
         state, priceable = self.state, []
         for contract in contracts:
             if contract.is_over(state):
-                self._values[contract] = 0.0
+                self._values[contract] = contract.claim(state)
             elif lacking := [key for key in contract.underlyings if key not in state.currencies]:
                 self._fail(contract, state.absent.get(lacking[0], "it has no market"))
             else:
@@ -69,7 +69,7 @@ class Valuer:
             values, cause = [nan] * len(batch), str(error)
         for contract, value in zip(batch, values, strict=True):
             if isfinite(value):
-                self._values[contract] = value
+                self._values[contract] = value + contract.claim(self.state)
             else:
                 self._fail(contract, cause)
 

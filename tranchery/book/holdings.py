@@ -3,24 +3,52 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import date
+from functools import cached_property
+from typing import NamedTuple
 
 from tranchery.book.products.protocol import Contract
 
 
+class Deal(NamedTuple):
+    """`notional` is what was bought, and is negative for a sale. One that `closes` takes away from what was held.
+
+    `upfront` is clean, paid by the buyer on the notional that then remained. `received` is the same as the holder's
+    cash. With neither, it is dealt at its next value.
+    """
+
+    day: date
+    notional: float
+    closes: bool = False
+    upfront: float | None = None
+    received: float | None = None
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Holding:
-    """`notional` is negative for a seller. `upfront` is clean, paid by the buyer on the notional that then remained."""
+    """`deals` are those up to the date that it is valued on, in their order."""
 
     contract: Contract
-    notional: float
-    trade_date: date
-    end_date: date | None = None
-    upfront: float | None = None
+    deals: tuple[Deal, ...]
     currency: str | None = None
 
-    def counts_on(self, day: date) -> bool:
+    @property
+    def trade_date(self) -> date:
+        return self.deals[0].day
+
+    def held_on(self, day: date) -> float:
         """Figures are those of a day's close, by when a position that ends that day is gone."""
-        return self.trade_date <= day < min(self.contract.maturity, self.end_date or date.max)
+        return round(sum(deal.notional for deal in self.deals if deal.day <= day), 6)
+
+    @cached_property
+    def notional(self) -> float:
+        """After its last deal."""
+        return self.held_on(date.max)
+
+    def counts_on(self, day: date) -> bool:
+        return day < self.contract.ends and self.held_on(day) != 0
+
+    def is_closed_by(self, day: date) -> bool:
+        return not self.notional and self.deals[-1].day <= day
 
     def in_money(self, per_unit: float) -> float:
         """Adding zero keeps a seller's nothing from being -0."""

@@ -14,6 +14,7 @@ class Marks:
 
     def __init__(self, state: MarketState) -> None:
         self.state, self.base, self._as_fitted = state, Valuer(state), Valuer(state, as_fitted=True)
+        self._notes: dict[Contract, list[Note]] = {}
 
     def _valuer(self, contract: Contract) -> Valuer:
         """Only a fit with name-level parameters gives another price as it was fitted."""
@@ -33,7 +34,13 @@ class Marks:
         return self._valuer(contract).causes[contract]
 
     def notes(self, contract: Contract) -> list[Note]:
-        return contract.notes(self._valuer(contract).market)
+        """One that has matured may still wait for an auction."""
+        state = self.state
+        if contract not in self._notes:
+            of_defaults = [note for key in contract.underlyings for note in state.default_notes.get(key, ())]
+            of_market = contract.notes(self._valuer(contract).market) if state.day < contract.maturity else []
+            self._notes[contract] = [*of_defaults, *of_market] if state.day <= contract.ends else []
+        return list(self._notes[contract])
 
     def ranges(self, contracts: Sequence[Contract]) -> dict[Contract, tuple[float, float]]:
         """The least and greatest value across the `ok` fits, for each contract that has any."""

@@ -77,12 +77,13 @@ JUMP_TO_DEFAULT = Measure(
     by=("name",),
     adds_up=AddsUp.WITHIN_NAME,
 )
+RECOVERY01 = Measure(name="recovery01", unit="point of recovery", shift=Shift.adding(POINT, Kind.RECOVERY))
 
 MEASURES = [
     CS01,
     JUMP_TO_DEFAULT,
     Measure(name="ir01", unit="1 bp of rates", shift=Shift.adding(BASIS_POINT, Kind.RATE)),
-    Measure(name="recovery01", unit="point of recovery", shift=Shift.adding(POINT, Kind.RECOVERY)),
+    RECOVERY01,
     Measure(name="correlation01", unit="point of correlation", shift=Shift.adding(POINT, Kind.CORRELATION)),
     Measure(
         name="gamma",

@@ -10,10 +10,12 @@ from datetime import date
 import numpy as np
 
 from tranchery.book.engine import Valuer
-from tranchery.book.holdings import Holding
+from tranchery.book.holdings import Deal, Holding
 from tranchery.book.market.between import shift_towards
 from tranchery.book.market.factors import Kind
+from tranchery.book.notes import Standing
 from tranchery.book.products.protocol import Contract
+from tranchery.book.slips import slip_in
 from tranchery.book.terms import COMPONENTS
 
 #: In order. Each step takes its kinds of factor to the later date's, and every kind is in one step.
@@ -26,14 +28,30 @@ STEPS = {
 }
 
 
-@dataclass(frozen=True, eq=False)
+# A price that is older than this when it is first valued says little of a slip.
+_FRESH_DAYS = 5
+
+
+@dataclass(eq=False)
 class Explained:
-    """In money, for the holder, and by name. `since` is None for a position's first date."""
+    """In money, for the holder, and by name. `since` is None for a position's first date.
+
+    `standing` is that of the value that it starts from, or worse if a price that it rests on is in doubt.
+    """
 
     since: date | None
-    components: dict[str, float]
-    cash: dict[str, float]
+    components: dict[str, float] = field(default_factory=lambda: dict.fromkeys((*COMPONENTS, *STEPS), 0.0))
+    cash: dict[str, float] = field(default_factory=dict)
     assumptions: list[str] = field(default_factory=list)
+    slips: list[str] = field(default_factory=list)
+    standing: Standing = Standing.OK
+
+    def add(self, components: Mapping[str, float], cash: Mapping[str, float], notional: float = 1.0) -> None:
+        for name, amount in components.items():
+            self.components[name] += notional * amount
+        for kind, amount in cash.items():
+            if amount and notional:
+                self.cash[kind] = self.cash.get(kind, 0.0) + notional * amount
 
 
 def step_changes(before: Valuer, after: Valuer, contracts: Sequence[Contract]) -> dict[Contract, dict[str, float]]:
@@ -51,7 +69,7 @@ def step_changes(before: Valuer, after: Valuer, contracts: Sequence[Contract]) -
 def held_through(
     holding: Holding, days: tuple[date, date], cleans: tuple[float, float], steps: Mapping[str, float], currency: str
 ) -> Explained:
-    """For a position that was held on the first of the `days`, with these clean values on each."""
+    """For a position that had been traded by the first of the `days`, with these clean values on each."""
     contract, (first, last), components = holding.contract, days, dict(steps)
     cash, accrued = contract.cash(first, last, currency), contract.accrued(last, currency)
     beside_clean = accrued - contract.accrued(first, currency) + sum(cash.values())
@@ -60,32 +78,44 @@ def held_through(
     components["carry"] += income
     components["defaults"] += beside_clean - income
     components["unexplained"] = cleans[1] - cleans[0] + beside_clean - sum(components.values())
-    return _in_money(holding, Explained(first, components, cash), last, cleans[1] + accrued)
+    explained = Explained(first)
+    explained.add(components, cash, holding.held_on(first))
+    return with_deals(explained, holding, last, cleans[1], currency)
 
 
-def newly_traded(holding: Holding, day: date, clean: float, currency: str) -> Explained:
-    """All that it has made by its first valuation is put down to the trade."""
-    contract, traded, assumptions = holding.contract, holding.trade_date, []
-    if holding.upfront is None:
-        upfront = clean
-        assumptions.append("with no upfront_pct, it is taken to be dealt at its first value")
+def with_deals(explained: Explained, holding: Holding, day: date, clean: float, currency: str) -> Explained:
+    """All that a deal since the earlier date has made by its first valuation is put down to the trade."""
+    contract = holding.contract
+    for deal in (deal for deal in holding.deals if deal.day > (explained.since or date.min)):
+        full, kind = clean + contract.accrued(day, currency), "close_out" if deal.closes else "upfront"
+        price = _price(explained, holding, deal, day, clean)
+        if price is None and deal.closes:
+            explained.add({}, {kind: -full}, deal.notional)
+            explained.assumptions += ["it is taken to be closed out at this date's value"] * bool(full)
+            continue
+        if price is None:
+            explained.assumptions.append("with no upfront_pct, it is taken to be dealt at its first value")
+        paid = (clean if price is None else price) + contract.accrued(deal.day, currency)
+        cash = contract.cash(deal.day, day, currency) | {kind: -paid}
+        explained.add({"trades": full + sum(cash.values())}, cash, deal.notional)
+    return explained
+
+
+def _price(explained: Explained, holding: Holding, deal: Deal, day: date, clean: float) -> float | None:
+    """Clean, per unit of original notional. One that looks like a slip is noted."""
+    size = holding.contract.dealt_on(deal.day)
+    if deal.upfront is not None:
+        price, column = deal.upfront * size, "close_upfront_pct" if deal.closes else "upfront_pct"
+    elif deal.received is not None:
+        price, column = -deal.received / deal.notional, "upfront_amount"
     else:
-        upfront = holding.upfront * contract.remaining(traded)
-    cash = contract.cash(traded, day, currency) | {"upfront": -upfront - contract.accrued(traded, currency)}
-    full = clean + contract.accrued(day, currency)
-    return _in_money(holding, Explained(None, {"trades": full + sum(cash.values())}, cash, assumptions), day, full)
-
-
-def _in_money(holding: Holding, per_unit: Explained, day: date, full_value: float) -> Explained:
-    """With every component, and with the close-out of a position that has ended."""
-    components = dict.fromkeys((*COMPONENTS, *STEPS), 0.0) | per_unit.components
-    cash, assumptions = dict(per_unit.cash), list(per_unit.assumptions)
-    if full_value and not holding.counts_on(day):
-        cash["close_out"] = full_value
-        assumptions.append("it is taken to be closed out at this date's value")
-    return Explained(
-        per_unit.since,
-        {name: holding.in_money(amount) for name, amount in components.items()},
-        {kind: holding.in_money(amount) for kind, amount in cash.items() if amount},
-        assumptions,
+        return None
+    is_comparable = (
+        size
+        and (day - deal.day).days <= _FRESH_DAYS
+        and holding.contract.known_by(day) == holding.contract.known_by(deal.day)
     )
+    if is_comparable and (slip := slip_in(column, price / size, clean / size)):
+        explained.slips.append(slip.message)
+        explained.standing = Standing.POOR_FIT if slip.is_likely else explained.standing
+    return price

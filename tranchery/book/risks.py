@@ -12,7 +12,7 @@ from tranchery.book.market.exposures import factors_behind, factors_of_fit, tigh
 from tranchery.book.market.factors import Subject
 from tranchery.book.market.shifts import SPREAD_KINDS, Shift
 from tranchery.book.market.state import MarketState
-from tranchery.book.measures import MEASURES, NEGLIGIBLE, Difference, Measure, Risk
+from tranchery.book.measures import MEASURES, NEGLIGIBLE, RECOVERY01, Difference, Measure, Risk
 from tranchery.book.products.protocol import Contract
 from tranchery.numerics.arrays import FloatArray
 
@@ -47,6 +47,11 @@ def risk_profiles(base: Valuer, contracts: Sequence[Contract]) -> dict[Contract,
             else:
                 profiles[contract].risks += risks
     return profiles
+
+
+def claim_profiles(base: Valuer, contracts: Sequence[Contract]) -> dict[Contract, Profile]:
+    """For contracts of which only a claim is left. Nothing but its recovery can move it."""
+    return {contract: Profile(risks) for contract, risks in bumped(RECOVERY01, base, contracts).items()}
 
 
 def _measured(measure: Measure, base: Valuer, batches: list[list[Contract]]) -> Iterator[tuple[Contract, list[Risk]]]:

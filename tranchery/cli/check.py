@@ -51,6 +51,10 @@ def check(
             own.append(kept)
         _report(document.name, findings)
         say(f"{document.name} ({document.layout}): {' and '.join(counts)} read")
+        if document.snapshot:
+            say(
+                f"{document.name}: it is a snapshot of {document.snapshot}, so stored positions that it lacks would be closed"
+            )
         for table in own if in_brief else ():
             _print_summary(document.name, table)
         tables += own

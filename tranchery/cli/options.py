@@ -144,6 +144,10 @@ _READ_OPTIONS: dict[str, Any] = {
         str | None, typer.Option("--curve", metavar="NAME,NAME", help="Which of an ORE market's curves discount.")
     ],
     "mapping": Annotated[str | None, typer.Option(help="A mapping from tranchery.toml.")],
+    "snapshot": Annotated[
+        date | None, date_option("--snapshot", help="A positions file is its books' whole holdings on this date.")
+    ],
+    "confirm": Annotated[bool | None, typer.Option("--confirm", help="Let a snapshot close most of a book.")],
 }
 
 

@@ -18,11 +18,12 @@ from tranchery.feeds.draft import Draft
 from tranchery.feeds.grid import Grid
 from tranchery.feeds.layouts import HEADERLESS, LAYOUTS, Layout, long
 from tranchery.feeds.sheet import HEADER_ROWS, Sheet, heading_key
+from tranchery.feeds.snapshot_dates import snapshot_date
 from tranchery.phrases import listed
 from tranchery.quotes.cells import Cells
 from tranchery.quotes.files import Document, QuoteFile
 from tranchery.quotes.findings import Finding, Severity
-from tranchery.quotes.kinds import MEMBERS
+from tranchery.quotes.kinds import MEMBERS, POSITIONS
 from tranchery.quotes.table import Table
 from tranchery.settings import Mapping, ReadOptions
 
@@ -107,6 +108,7 @@ def _read_grid(grid: Grid, mapping: Mapping) -> Document:
     if not drafts or not len(sheet.rows):
         raise sheet.refusal("there is a header, but no rows of quotes")
     tables = [_without_blanks(sheet, draft, to_table(sheet, draft, mapping)) for draft in drafts]
+    snapshot = snapshot_date(sheet, mapping) if drafts[0].kind is POSITIONS else None
     _check_unused_columns(sheet, drafts)
     _note_idle_options(sheet, drafts, tables, mapping)
     if drafts[0].lists_members and mapping.index:
@@ -116,6 +118,7 @@ def _read_grid(grid: Grid, mapping: Mapping) -> Document:
     idle = {
         "as_of" if name == "date" else name for name in ("date", "index", "currency", "tenor") if name not in lacking
     }
+    idle |= {"snapshot", "confirm"}
     options = mapping.model_dump(
         mode="json", exclude_defaults=True, exclude=idle - ({"index"} if tables[-1].implied else set())
     )
@@ -123,9 +126,11 @@ def _read_grid(grid: Grid, mapping: Mapping) -> Document:
         grid.name,
         grid.part,
         layout=layout,
-        options=options,
+        options=options | ({"snapshot": str(snapshot)} if snapshot else {}),
         tables=tuple(tables),
         notes=tuple(dict.fromkeys(sheet.notes)),
+        snapshot=snapshot,
+        is_confirmed=bool(mapping.confirm),
     )
 
 

@@ -39,6 +39,10 @@ RatePct = Annotated[float, InputColumn(Form.PERCENT, Limits(-10, 100))]
 StrikePct = Annotated[float, InputColumn(Form.PERCENT)]
 Recovery = Annotated[float, InputColumn(Form.FRACTION, Limits(0, 1, strict_max=True))]
 FinalRecovery = Annotated[float, InputColumn(Form.FRACTION, Limits(0, 1))]
+#: The first is 1, and each default starts another.
+Version = Annotated[float, InputColumn(Form.NUMBER, Limits(1, 1000))]
+IndexFactor = Annotated[float, InputColumn(Form.FRACTION, Limits(0, 1, strict_min=True))]
+Amount = Annotated[float, InputColumn(Form.NUMBER, Limits(-1e15, 1e15))]
 Weight = Annotated[float, InputColumn(Form.FRACTION, Limits(0, 1e15, strict_min=True))]
 Notional = Annotated[float, InputColumn(Form.NUMBER, Limits(0, 1e15, strict_min=True))]
 # In the unit of whichever figure its row quotes.

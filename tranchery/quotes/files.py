@@ -1,6 +1,7 @@
 """A quote file that has been read: its bytes, and the tables found in it."""
 
 from dataclasses import dataclass
+from datetime import date
 from pathlib import Path
 
 from tranchery.quotes.findings import Finding
@@ -9,7 +10,11 @@ from tranchery.quotes.table import Table
 
 @dataclass(frozen=True, eq=False)
 class Document:
-    """One file, sheet or archive member, as understood. `options` are those that it was read with."""
+    """One file, sheet or archive member, as understood. `options` are those that it was read with.
+
+    With a `snapshot` date, its positions are all that their books held then. It `is_confirmed` if a user has said that it
+    may close most of a book.
+    """
 
     name: str
     part: str
@@ -17,6 +22,8 @@ class Document:
     options: dict[str, object]
     tables: tuple[Table, ...]
     notes: tuple[Finding, ...]
+    snapshot: date | None = None
+    is_confirmed: bool = False
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,15 +1,25 @@
 """The kinds of input row, which the reader, the checks and the store all speak. Each is declared by its record."""
 
-from tranchery.quotes.records import CdsQuote, IndexMember, IndexQuote, InterestRateQuote, Position, TrancheQuote
+from tranchery.quotes.records import (
+    CdsQuote,
+    CreditEvent,
+    IndexMember,
+    IndexQuote,
+    InterestRateQuote,
+    Position,
+    TrancheQuote,
+)
 
 CDS = CdsQuote.kind
 RATES = InterestRateQuote.kind
 INDEX = IndexQuote.kind
 TRANCHES = TrancheQuote.kind
 MEMBERS = IndexMember.kind
+EVENTS = CreditEvent.kind
 POSITIONS = Position.kind
 
-KINDS = {kind.name: kind for kind in (CDS, RATES, INDEX, TRANCHES, MEMBERS, POSITIONS)}
+KINDS = {kind.name: kind for kind in (CDS, RATES, INDEX, TRANCHES, MEMBERS, EVENTS, POSITIONS)}
 
 # A "par spread" that is exactly one of these may be a coupon that has lost its upfront.
 TRANCHE_COUPONS_BP = (100, 300, 500)
+STANDARD_COUPONS_BP = (25, 100, 300, 500, 750, 1000)

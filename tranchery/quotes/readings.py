@@ -5,7 +5,7 @@ A change to the inputs is told in the same terms, so a result is out of date whe
 
 import hashlib
 import json
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable
 from contextvars import ContextVar
 from dataclasses import dataclass, field
 from datetime import date
@@ -104,6 +104,10 @@ class Reading:
     @property
     def lineage(self) -> list[int]:
         return sorted(self.quote_ids | self.listed_ids)
+
+    def frozen(self) -> Hashable:
+        """Equal for readings that have the same digest, and quicker."""
+        return frozenset(self.slices), frozenset(self.quote_ids), frozenset(self.facts), frozenset(self.settings)
 
     def digest(self) -> str:
         parts = [sorted(self.slices), sorted(self.quote_ids), sorted(self.facts), sorted(self.settings)]

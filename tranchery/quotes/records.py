@@ -115,6 +115,8 @@ class IndexQuote(DatedQuote):
     price_pct: columns.PricePct | None = None
     coupon_bp: columns.CouponBp | None = None
     recovery: columns.Recovery | None = None
+    version: columns.Version | None = None
+    factor: columns.IndexFactor | None = None
 
     @property
     def subject(self) -> str:
@@ -147,18 +149,34 @@ class TrancheQuote(DatedQuote):
     price_pct: columns.PricePct | None = None
     reference_bp: columns.SpreadBp | None = None
     reference_price_pct: columns.PricePct | None = None
+    version: columns.Version | None = None
+    factor: columns.IndexFactor | None = None
 
     @property
     def subject(self) -> str:
         return f"{self.index_name} {self.tenor} {self.attach_pct:g}-{self.detach_pct:g}%"
 
 
+@kind_of_input(
+    "events",
+    key=("name", "event_date", "seniority", "doc_clause"),
+    looked_up_by=("name",),
+    takes_effect={
+        "": ("event_date",),
+        "auction_date": ("auction_date",),
+        "final_recovery": ("auction_date", "event_date"),
+    },
+)
 @dataclass(frozen=True, slots=True)
-class Default:
-    """`final_recovery` is None until the auction has settled it."""
+class CreditEvent(Record):
+    """With a seniority or a clause, it reaches only the contracts that have them."""
 
-    occurred: date
-    final_recovery: float | None
+    name: columns.Name
+    event_date: columns.Day
+    auction_date: columns.Day | None = None
+    final_recovery: columns.FinalRecovery | None = None
+    seniority: columns.Code | None = None
+    doc_clause: columns.Code | None = None
 
 
 @kind_of_input(
@@ -166,6 +184,7 @@ class Default:
     key=("index", "name"),
     looked_up_by=("index", "name"),
     takes_effect={"default_date": ("default_date",), "final_recovery": ("default_date",)},
+    marked_by="default_date",
 )
 @dataclass(frozen=True, slots=True)
 class IndexMember(Record):
@@ -176,23 +195,28 @@ class IndexMember(Record):
     default_date: columns.Day | None = None
     final_recovery: columns.FinalRecovery | None = None
 
-    def default_by(self, day: date) -> Default | None:
-        """None while the name survives. Members belong to no date, so a recorded default may still lie ahead."""
-        if self.default_date is None or self.default_date > day:
-            return None
-        return Default(self.default_date, self.final_recovery)
-
 
 @kind_of_input(
     "positions",
-    key=("book", "position"),
+    key=("book", "position", "effective_date"),
     looked_up_by=("name",),
-    takes_effect={"": ("trade_date",), "end_date": ("end_date",)},
-    alternatives=(("maturity", "tenor"), ("product", "index", "name", "attach_pct", "detach_pct")),
+    takes_effect={
+        "": ("effective_date", "trade_date"),
+        "end_date": ("end_date",),
+        "close_upfront_pct": ("effective_date", "end_date", "trade_date"),
+    },
+    alternatives=(
+        ("maturity", "tenor"),
+        ("product", "index", "name", "attach_pct", "detach_pct"),
+        ("upfront_pct", "upfront_amount"),
+    ),
 )
 @dataclass(frozen=True, slots=True)
 class Position(Record):
-    """It has a maturity or a tenor, and whichever of a name, an index and strikes its product needs."""
+    """It has a maturity or a tenor, and whichever of a name, an index and strikes its product needs.
+
+    A row with an `effective_date` is an amendment, and stands beside the position's earlier rows.
+    """
 
     book: columns.Name
     position: columns.Name
@@ -212,3 +236,22 @@ class Position(Record):
     upfront_pct: columns.UpfrontPct | None = None
     seniority: columns.Code | None = None
     doc_clause: columns.Code | None = None
+    effective_date: columns.Day | None = None
+    close_upfront_pct: columns.UpfrontPct | None = None
+    upfront_amount: columns.Amount | None = None
+    counterparty: columns.Name | None = None
+    trader: columns.Name | None = None
+
+    @property
+    def label(self) -> tuple[str, str]:
+        return self.book, self.position
+
+    @property
+    def starts(self) -> date:
+        """The first date on which this row holds."""
+        return max(self.trade_date, self.effective_date or date.min)
+
+    @property
+    def bought(self) -> float:
+        """The notional, which is negative for a seller."""
+        return self.notional if self.side == "buy" else -self.notional

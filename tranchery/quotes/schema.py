@@ -82,6 +82,8 @@ class Kind:
     Readers find rows by the columns that it is `looked_up_by`. Where rows have no date, `takes_effect` gives the columns
     that date each other column, the first that is filled counting; under "" are those of the rest. Each group of
     `alternatives` says one thing in several ways, so a file that changes one of them replaces them all.
+
+    The few rows that fill the column that it is `marked_by` can be watched apart, for the columns that this one dates.
     """
 
     name: str
@@ -94,6 +96,7 @@ class Kind:
     looked_up_by: tuple[str, ...] = ()
     takes_effect: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     alternatives: tuple[tuple[str, ...], ...] = ()
+    marked_by: str | None = None
 
     def address(self, column: str | None = None, subject: str = "") -> str:
         """Of the rows that have this `subject` in a column, or else of them all."""
@@ -103,6 +106,10 @@ class Kind:
             raise KeyError(f"{self.name} rows are not declared to be looked up by {column}")
         return address(self.name, column, subject)
 
+    def marked(self, *name: str) -> str:
+        """The address of the marked rows that have this name, or of them all."""
+        return address(self.name, self.marked_by or "", *name)
+
     @cached_property
     def fields(self) -> dict[str, Form]:
         """The columns under their `field_names`."""
@@ -110,7 +117,7 @@ class Kind:
 
     @property
     def is_dated(self) -> bool:
-        """Members and positions belong to no one date."""
+        """Members, events and positions belong to no one date."""
         return "date" in self.key
 
     def __reduce__(self) -> tuple[Any, ...]:

@@ -1,5 +1,6 @@
 """A file's rows of one kind, by column and as exact text. They have not been checked yet."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 
@@ -8,6 +9,7 @@ from numpy.typing import NDArray
 
 from tranchery.quotes.cells import Cells
 from tranchery.quotes.findings import Finding
+from tranchery.quotes.records import Record
 from tranchery.quotes.schema import Kind
 
 
@@ -25,6 +27,19 @@ class Table:
     faults: Cells
     implied: bool = False
     lacking: frozenset[str] = frozenset()
+
+    @classmethod
+    def of(cls, kind: Kind, records: Sequence[Record]) -> "Table":
+        def written(value: object) -> str:
+            return np.format_float_positional(value, trim="-") if isinstance(value, float) else str(value or "")
+
+        columns = {
+            heading: Cells.of(written(getattr(record, field)) for record in records)
+            for heading, field in zip(kind.columns, kind.fields, strict=True)
+        }
+        return cls(
+            kind, np.array([record.line for record in records], np.int64), columns, Cells.constant("", len(records))
+        )
 
     def __len__(self) -> int:
         return len(self.lines)

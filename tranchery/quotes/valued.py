@@ -25,7 +25,11 @@ class ValuedPosition:
     reading: Reading
 
     @property
+    def slip(self) -> str | None:
+        return "; ".join(self.result.explained.slips if self.result.explained else ()) or None
+
+    @property
     def message(self) -> str:
-        said = "; ".join(dict.fromkeys(note.message for note in self.result.notes))
+        said = "; ".join(dict.fromkeys([*(note.message for note in self.result.notes), *filter(None, [self.slip])]))
         is_unvalued = self.result.standing is Standing.UNVALUED
         return f"{self.file}, line {self.position.line}: {said}" if is_unvalued else said

@@ -110,7 +110,7 @@ def _total(connection: Connection, day: date, book: str, currency: str | None, p
         "left out of some risks": [row for row in positions if row.position in lacking],
         **{
             f"marked {status}": [row for row in positions if row.status == status]
-            for status in ("poor_fit", "stale_curve", "extrapolated")
+            for status in ("poor_fit", "awaiting_auction", "stale_curve", "extrapolated")
         },
         "stale, since inputs or settings have changed": [row for row in positions if row.stale],
         "with a P&L that starts from a stale value": [

@@ -48,8 +48,13 @@ def tell_undated(connection: Connection, kind: Kind, revisions: Iterable[tuple[S
         since, rows = takes_effect(kind, old, new), [row for row in (old, new) if row]
         looked_up = zip(kind.looked_up_by, field_names(kind.looked_up_by), strict=True)
         addresses = [kind.address(column, row[field]) for column, field in looked_up for row in rows if row[field]]
-        for where in (kind.address(), *addresses):
-            earliest[where] = min(since, earliest.get(where, since))
+        changed = dict.fromkeys((kind.address(), *addresses), since)
+        if kind.marked_by:
+            dated_by_it = [column for column, dating in kind.takes_effect.items() if kind.marked_by in dating]
+            if (marked_since := takes_effect(kind, old, new, dated_by_it)) < date.max:
+                changed |= dict.fromkeys((kind.marked(), kind.marked(rows[0]["name"])), marked_since)
+        for where, first in changed.items():
+            earliest[where] = min(first, earliest.get(where, first))
         if kind is POSITIONS:
             positions.append((rows[0]["book"], rows[0]["position"], since))
     staleness.mark_changed(connection, (Slice(where, since) for where, since in earliest.items()))
@@ -57,12 +62,16 @@ def tell_undated(connection: Connection, kind: Kind, revisions: Iterable[tuple[S
     valuations.mark_positions_changed(connection, positions)
 
 
-def takes_effect(kind: Kind, old: Stated, new: Stated) -> date:
-    """The first date on which the difference between two revisions can matter."""
+def takes_effect(kind: Kind, old: Stated, new: Stated, columns: Iterable[str] | None = None) -> date:
+    """The first date on which the difference between two revisions can matter, in these columns or in any."""
     dates = []
-    for column, field in zip(kind.columns, kind.fields, strict=True):
-        dating = field_names(kind.takes_effect.get(column, kind.takes_effect.get("", ())))
-        if (old and old[field]) != (new and new[field]):
-            stating = (row for row in (old, new) if row and row[field] is not None)
-            dates += [next(filter(None, map(row.get, dating)), date.min) for row in stating]
+    for column in kind.columns if columns is None else columns:
+        (field,), dating = field_names([column]), kind.takes_effect.get(column, kind.takes_effect.get("", ()))
+        stated = [
+            (row[field], next(filter(None, map(row.get, dating)), date.min))
+            for row in (old, new)
+            if row and row[field] is not None
+        ]
+        if len(stated) == 1 or len(set(stated)) > 1:
+            dates += [since for _, since in stated]
     return min(dates, default=date.max)

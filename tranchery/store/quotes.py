@@ -6,15 +6,23 @@ from datetime import date
 
 import numpy as np
 import pandas as pd
-from sqlalchemy import Connection, func, select
+from sqlalchemy import ColumnElement, Connection, func, select
 from sqlalchemy.dialects.postgresql import aggregate_order_by
 
 from tranchery.quotes.frames import DatedQuotes, QuoteFrame, Row
-from tranchery.quotes.records import CdsQuote, IndexMember, IndexQuote, InterestRateQuote, Position, TrancheQuote
+from tranchery.quotes.records import (
+    CdsQuote,
+    CreditEvent,
+    IndexMember,
+    IndexQuote,
+    InterestRateQuote,
+    Position,
+    TrancheQuote,
+)
 from tranchery.quotes.schema import Form, field_names
 from tranchery.store import issues
 from tranchery.store.statements import is_current
-from tranchery.store.tables.inputs import QUOTE_TABLES
+from tranchery.store.tables.inputs import CDS_QUOTES, QUOTE_TABLES
 
 _IDENTITY = ["quote_id", "file_id", "line"]
 
@@ -38,17 +46,30 @@ def load_members(connection: Connection) -> list[IndexMember]:
     return _load(connection, IndexMember, date.min, date.max).records()
 
 
+def load_events(connection: Connection) -> list[CreditEvent]:
+    return _load(connection, CreditEvent, date.min, date.max).records()
+
+
+def load_name(connection: Connection, name: str, first: date, last: date) -> list[CdsQuote]:
+    """The usable quotes of one name, in any letter case."""
+    is_named = func.lower(CDS_QUOTES.c.name.collate("default")) == func.lower(name)
+    found = _load(connection, CdsQuote, first, last, is_named)
+    return found.without(issues.quotes_in_error(connection, first, last)).records()
+
+
 def load_positions(connection: Connection) -> list[Position]:
     return _load(connection, Position, date.min, date.max).records()
 
 
-def _load(connection: Connection, record_type: type[Row], first: date, last: date) -> QuoteFrame[Row]:
+def _load(
+    connection: Connection, record_type: type[Row], first: date, last: date, *which: ColumnElement[bool]
+) -> QuoteFrame[Row]:
     kind = record_type.kind
     table = QUOTE_TABLES[kind]
     columns, key = ([table.c[name] for name in names] for names in ([*_IDENTITY, *kind.fields], field_names(kind.key)))
     # As one text, which is several times quicker to fetch than rows. The reader leaves no tab or line break in a cell.
     line = func.format("\t".join(["%s"] * len(columns)), *columns)
-    query = select(func.string_agg(line, aggregate_order_by(func.chr(10), *key))).where(is_current(table))
+    query = select(func.string_agg(line, aggregate_order_by(func.chr(10), *key))).where(is_current(table), *which)
     lines = connection.scalar(query.where(table.c.as_of.between(first, last)) if kind.is_dated else query)
     return QuoteFrame(record_type, _parse(lines or "", kind.fields))
 

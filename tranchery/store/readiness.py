@@ -1,13 +1,14 @@
 """What has arrived for each index on a date."""
 
-from datetime import date
+from collections.abc import Collection
+from datetime import date, timedelta
 
-from sqlalchemy import Connection, func, select, union
+from sqlalchemy import Connection, false, func, or_, select, union
 
 from tranchery.quotes.arrivals import Arrivals
 from tranchery.store.history import first_curves
 from tranchery.store.statements import is_current, run, select_current
-from tranchery.store.tables.inputs import INDEX_QUOTES, MEMBERS_QUOTES, TRANCHES_QUOTES
+from tranchery.store.tables.inputs import CDS_QUOTES, INDEX_QUOTES, MEMBERS_QUOTES, POSITIONS_QUOTES, TRANCHES_QUOTES
 
 _ARRIVALS = """
 WITH quoted AS (
@@ -17,12 +18,16 @@ WITH quoted AS (
     SELECT currency FROM ledger.rates_quotes WHERE as_of = :day AND superseded_at IS NULL
 ), names AS (
     SELECT lower(name COLLATE "default") AS name FROM ledger.cds_quotes WHERE as_of = :day AND superseded_at IS NULL
+), gone AS (
+    SELECT lower(name) AS name FROM ledger.events_quotes WHERE event_date <= :day AND superseded_at IS NULL
+    UNION SELECT lower(name) FROM ledger.members_quotes WHERE default_date <= :day AND superseded_at IS NULL
 )
 SELECT index_name, bool_or(is_index) AS has_index, bool_or(NOT is_index) AS has_tranches,
     coalesce(bool_or(currency IN (SELECT currency FROM rates)), false) AS has_rates,
     (SELECT CAST(avg(CAST(lower(m.name) IN (SELECT name FROM names) AS integer)) AS float8) FROM ledger.members_quotes m
         WHERE m.index_name = quoted.index_name AND m.superseded_at IS NULL
-            AND coalesce(m.default_date > :day, true)) AS coverage,
+            AND coalesce(m.default_date > :day, true)
+            AND (lower(m.name) IN (SELECT name FROM names) OR lower(m.name) NOT IN (SELECT name FROM gone))) AS coverage,
     EXISTS (SELECT FROM ledger.members_quotes m WHERE m.index_name = quoted.index_name AND m.superseded_at IS NULL
         AND m.default_date IS NOT NULL) AS lists_a_default
 FROM quoted GROUP BY index_name ORDER BY index_name
@@ -54,3 +59,12 @@ def member_names(connection: Connection, index: str) -> set[str]:
 def index_names(connection: Connection) -> set[str]:
     quoted = (select_current(table, ["index_name"]) for table in (INDEX_QUOTES, TRANCHES_QUOTES, MEMBERS_QUOTES))
     return set(connection.scalars(union(*quoted)))
+
+
+def known_names(connection: Connection, around: Collection[date]) -> set[str]:
+    """Those that are members, held, or quoted in the weeks before any of these dates."""
+    quoted = CDS_QUOTES.c.as_of
+    recent = or_(false(), *(quoted.between(day - timedelta(days=30), day) for day in around))
+    sources = [select_current(table, ["name"]) for table in (MEMBERS_QUOTES, POSITIONS_QUOTES)]
+    sources.append(select_current(CDS_QUOTES, ["name"]).where(recent))
+    return {name for source in sources for name in connection.scalars(source.distinct()) if name}

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from sqlalchemy import ColumnElement, Connection, or_, select, union
 
-from tranchery.quotes.findings import BLOCKED, UNVALUED, Finding, Severity
+from tranchery.quotes.findings import BLOCKED, BOOKING_SLIP, UNVALUED, Finding, Severity
 from tranchery.quotes.kinds import POSITIONS
 from tranchery.quotes.readings import MARKET_DATES, Reading, Slice
 from tranchery.quotes.valued import ValuedPosition
@@ -114,13 +114,16 @@ def current_rows(connection: Connection, day: date) -> dict[Label, StoredRow]:
     }
 
 
-def summary(connection: Connection, day: date) -> tuple[dict[str, int], list[str]]:
-    """How many positions have each status, and why those without a value have none."""
+def summary(connection: Connection, day: date) -> tuple[dict[str, int], list[str], list[str]]:
+    """How many positions have each status, why those without a value have none, and the prices that look like slips."""
     counts = run(
         connection, "SELECT status, count(*) FROM risk.valuations WHERE as_of = :day GROUP BY 1 ORDER BY 1", day=day
     )
     causes = "SELECT message FROM risk.valuations WHERE as_of = :day AND clean_value IS NULL ORDER BY file, line"
-    return dict(counts.all()), list(run(connection, causes, day=day).scalars())
+    slips = """SELECT concat(file, ', line ', line, ': ', subject, ': ', message) FROM risk.data_issues
+        WHERE as_of = :day AND rule = :rule ORDER BY file, line"""
+    found = (list(run(connection, query, day=day, rule=BOOKING_SLIP).scalars()) for query in (causes, slips))
+    return dict(counts.all()), next(found), next(found)
 
 
 def unvalued(connection: Connection, day: date) -> list[tuple[str, str, Finding]]:
@@ -135,6 +138,16 @@ def unvalued(connection: Connection, day: date) -> list[tuple[str, str, Finding]
             (book, message, Finding(Severity.ERROR, UNVALUED, f"{book} {position}", cause, day, None, *origin))
         )
     return found
+
+
+def slips(connection: Connection, day: date) -> list[Finding]:
+    query = f"SELECT book, position, slip, file_id, line, quote_id FROM {_CURRENT_ROWS} AND slip IS NOT NULL"
+    return [
+        Finding(
+            Severity.WARNING, BOOKING_SLIP, f"{book} {position}", slip, day, None, file_id, line, key, POSITIONS.name
+        )
+        for book, position, slip, file_id, line, key in run(connection, query, day=day)
+    ]
 
 
 def save(

@@ -2,12 +2,14 @@
 
 from collections.abc import Collection, Sequence
 from datetime import date
+from functools import partial
 
 from sqlalchemy import Connection
 
 from tranchery.assembly.book_market import BookMarket, StoredIndex
 from tranchery.assembly.books import BookOnDate
 from tranchery.assembly.holdings import ContractTerms, LatestTerms
+from tranchery.assembly.listings import Listings
 from tranchery.assembly.quote_book import QuoteBook, earliest_carried
 from tranchery.assembly.watched import watched
 from tranchery.book.market.state import BookFit
@@ -44,9 +46,18 @@ def load_contract_terms(
     return ContractTerms(
         settings=watched(settings),
         positions=positions,
-        members=quotes.load_members(connection),
-        histories=history.series_histories(connection, indices),
+        listings=load_listings(connection, settings, indices),
         latest={index: LatestTerms(*terms) for index, terms in markets.latest_terms(connection, indices, day).items()},
+    )
+
+
+def load_listings(connection: Connection, settings: Settings, indices: Collection[str]) -> Listings:
+    return Listings(
+        members=quotes.load_members(connection),
+        events=quotes.load_events(connection),
+        settings=watched(settings),
+        histories=history.series_histories(connection, indices),
+        quotes_of=partial(quotes.load_name, connection),
     )
 
 

@@ -10,14 +10,14 @@ from sqlalchemy import Connection
 from tranchery.phrases import counted
 from tranchery.quotes.files import Document, QuoteFile
 from tranchery.quotes.findings import Finding, Severity
-from tranchery.quotes.kinds import MEMBERS, POSITIONS
+from tranchery.quotes.kinds import EVENTS, MEMBERS, POSITIONS
 from tranchery.quotes.table import Table
 from tranchery.store import days, files, issues, readiness, readings, revisions, valuations
 from tranchery.store.revisions import Lacking
 from tranchery.store.workspace import Workspace
-from tranchery.tasks import events
+from tranchery.tasks import events, snapshots
 from tranchery.tasks.retrying import database_task
-from tranchery.validation.members import check_member_lists
+from tranchery.validation.members import check_member_lists, unknown_names
 from tranchery.validation.positions import near_duplicates, omitted_positions
 from tranchery.validation.rows import screen_documents
 
@@ -108,10 +108,21 @@ def _store_document(
     for table in document.tables:
         if table.implied and _has_members(connection, delivery, table):
             continue
-        findings += _check_lists(connection, table)
+        usable = len(table)
+        if document.snapshot and table.kind is POSITIONS:
+            changes, told = snapshots.changes_in(connection, document, table, document.snapshot, file_id)
+            receipt.findings += told
+            if changes is None:
+                continue
+            issues.add_findings(connection, "file", (finding._replace(file_id=file_id) for finding in told), at)
+            issues.close_corrected(connection, table, file_id, at)
+            findings += near_duplicates(table, valuations.stored_labels(connection))
+            table = changes
+        else:
+            findings += _check_lists(connection, table)
         change = revisions.add_quotes(connection, table, file_id=file_id, at=at, yielding_to=yielding_to)
         issues.close_corrected(connection, table, file_id, at)
-        receipt.usable += len(table)
+        receipt.usable += usable
         receipt.added += change.added
         receipt.revised += change.revised
         receipt.dates |= set(table.dates)
@@ -135,6 +146,9 @@ def _check_lists(connection: Connection, table: Table) -> Iterable[Finding]:
     if table.kind is POSITIONS:
         stored = valuations.stored_labels(connection)
         return [*omitted_positions(table, stored), *near_duplicates(table, stored)]
+    if table.kind is EVENTS:
+        dates = set(map(date.fromisoformat, table.columns["event_date"].texts))
+        return unknown_names(table, readiness.known_names(connection, dates))
     if table.kind is not MEMBERS:
         return []
     return check_member_lists(table, {index: readiness.member_names(connection, index) for index in table.indices})
@@ -147,6 +161,8 @@ def _waiting_for(connection: Connection, table: Table) -> set[date]:
     pending = days.versions(connection, pending=True).keys()
     if table.kind is POSITIONS:
         waiting = {day for day in pending if str(day) >= min(table.columns["trade_date"].texts)}
+    elif table.kind is EVENTS:
+        waiting = {day for day in pending if str(day) >= min(table.columns["event_date"].texts)}
     else:
         waiting = set().union(*(readiness.dates_quoted(connection, index) for index in table.indices))
     return pending & (waiting | readings.due_again(connection).keys())

@@ -87,6 +87,7 @@ class Outcome:
             yield from _first([f"No value: {cause}" for cause in book.causes])
             statuses = ", ".join(f"{count:,} {status}" for status, count in book.statuses.items())
             yield f"{counted(sum(book.statuses.values()), 'position')} on {book.as_of} ({statuses}): see `tranchery book`."
+        yield from _first([f"Warning: {slip}" for book in self.books for slip in book.slips])
         yield from _first([*map(str, self.restated)])
         yield from self.warnings
         if self.stale:

@@ -14,7 +14,6 @@ from tranchery.store import (
     alerts,
     curves,
     decisions,
-    history,
     issues,
     markets,
     quotes,
@@ -26,7 +25,7 @@ from tranchery.store import (
 from tranchery.store.steps import Step, Work
 from tranchery.store.workspace import Workspace
 from tranchery.tasks import events
-from tranchery.tasks.book_inputs import load_quotes
+from tranchery.tasks.book_inputs import load_listings, load_quotes
 from tranchery.tasks.retrying import database_task
 from tranchery.validation.quotes import check_quotes, lookback_days
 
@@ -89,8 +88,7 @@ def build_markets(workspace: Workspace, dates: Sequence[date], only: Sequence[st
         known = issues.open_findings(connection, dates[0], dates[-1])
         inputs = MarketInputs(
             book=book,
-            histories=history.series_histories(connection, book.index_names),
-            members=quotes.load_members(connection),
+            listings=load_listings(connection, workspace.settings, book.index_names),
             known=known,
             accepted=decisions.accepted(connection),
         )
@@ -99,8 +97,10 @@ def build_markets(workspace: Workspace, dates: Sequence[date], only: Sequence[st
         for work in readings.stored(connection, Step.MARKET, dates):
             if work.subject and (only is None or work.subject in only):
                 earlier[work.as_of].append(work.subject)
+        # Within the snapshot, since a claim's quoted recoveries are loaded as they turn out to be needed.
+        assembled = assemble_markets(inputs, dates, only)
     blocks = []
-    for day in assemble_markets(inputs, dates, only):
+    for day in assembled:
         _save_markets(workspace, seen, day, earlier[day.as_of], only)
         blocks += day.blocks
     return blocks

@@ -21,6 +21,7 @@ class BookOutcome(NamedTuple):
     as_of: date
     statuses: dict[str, int]
     causes: list[str]
+    slips: list[str]
 
 
 @database_task
@@ -47,7 +48,9 @@ def value_date(workspace: Workspace, day: date, asked_for: bool = True) -> None:
         if not valuations.save(connection, day, work, described, replayed):
             return
         unvalued = valuations.unvalued(connection, day)
-        issues.replace_findings(connection, "book", [day], [finding for *_, finding in unvalued])
+        issues.replace_findings(
+            connection, "book", [day], [*(finding for *_, finding in unvalued), *valuations.slips(connection, day)]
+        )
         raised = alerts.replace_alerts(connection, _alerts(unvalued), as_of=day, index=None, rule=UNVALUED)
     events.alerts_raised(raised)
 

@@ -8,7 +8,8 @@ from numpy.typing import NDArray
 
 from tranchery.market.dates import split_tenor, tenor_years
 from tranchery.phrases import counted, either, listed, with_article
-from tranchery.quotes.findings import LETTER_CASE, Finding, Severity
+from tranchery.quotes.findings import BOOKING_SLIP, LETTER_CASE, Finding, Severity
+from tranchery.quotes.kinds import STANDARD_COUPONS_BP
 from tranchery.quotes.table import Table
 from tranchery.validation.expectations import Rule, between
 
@@ -80,6 +81,17 @@ def _date_faults(table: Table) -> Iterator[Fault]:
     yield "maturity", "the maturity is not after the trade date", maturity <= traded
     yield "maturity", f"the maturity is over {_LONGEST_YEARS} years away", too_long
     yield "end_date", "the end date is before the trade date", end < traded
+    yield "end_date", "the end date is before the effective date", end < table.columns["effective_date"].dates()
+
+
+def coupon_slips(table: Table) -> Iterator[Finding]:
+    """Coupons that would be standard in another unit."""
+    coupons = table.columns["coupon_bp"]
+    for unit, factor in {"percent": 100, "a fraction": 1e4, "hundredths of a basis point": 0.01}.items():
+        meant = np.round(coupons.floats() * factor, 6)
+        for row in np.nonzero(np.isin(meant, STANDARD_COUPONS_BP))[0]:
+            message = f"coupon_bp {coupons[row]} looks like {unit}, and is taken as basis points. Is it {meant[row]:g}?"
+            yield table.finding(row, Severity.WARNING, BOOKING_SLIP, f"{table.subject(row)}: {message}")
 
 
 def _saying(message: str) -> Callable[[int], str]:

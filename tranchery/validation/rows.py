@@ -12,13 +12,20 @@ from tranchery.quotes.cells import Cells
 from tranchery.quotes.figures import times_ten_to
 from tranchery.quotes.files import Document
 from tranchery.quotes.findings import Finding, Severity
-from tranchery.quotes.kinds import CDS, INDEX, POSITIONS, RATES, TRANCHE_COUPONS_BP, TRANCHES
+from tranchery.quotes.kinds import (
+    CDS,
+    EVENTS,
+    INDEX,
+    POSITIONS,
+    RATES,
+    STANDARD_COUPONS_BP,
+    TRANCHE_COUPONS_BP,
+    TRANCHES,
+)
 from tranchery.quotes.table import Table
 from tranchery.settings import Checks
 from tranchery.validation.expectations import UNIQUE, Rule, Suite, Validator, between, failures_of_each
-from tranchery.validation.positions import position_rules
-
-_STANDARD_COUPONS = (25, 100, 300, 500, 750, 1000)
+from tranchery.validation.positions import coupon_slips, position_rules
 
 
 def screen_documents(
@@ -52,13 +59,14 @@ def _screen(tables: Sequence[Table], checks: Checks, validate: Validator) -> lis
                 findings.append(table.finding(row, rule.severity, rule.name, rule.explain(row)))
         rows = np.array([row for row in repeated if kept[row]], dtype=int)
         findings += _settle_duplicates(table, rows, frame["key"].to_numpy(), kept, checks)
-        screened.append((table if kept.all() else table.take(kept), findings))
+        usable = table if kept.all() else table.take(kept)
+        screened.append((usable, [*findings, *(coupon_slips(usable) if table.kind is POSITIONS else ())]))
     return screened
 
 
 def _suite(table: Table) -> Suite:
     frame = pd.DataFrame(index=pd.RangeIndex(len(table)))
-    own_rules = position_rules if table.kind is POSITIONS else _term_rules
+    own_rules = {POSITIONS: position_rules, EVENTS: _event_rules}.get(table.kind, _term_rules)
     rules = [*_type_rules(table, frame), *_range_rules(table, frame), *own_rules(table, frame)]
     frame["key"] = _row_codes(table, table.kind.key)
     return frame, [*rules, Rule("duplicate", UNIQUE, {"column": "key"}, str)]
@@ -66,10 +74,16 @@ def _suite(table: Table) -> Suite:
 
 def _settle_recoveries(table: Table, checks: Checks) -> tuple[Table, list[Finding]]:
     """A whole recovery column above one holds either coupons or percentages."""
+    if table.kind is EVENTS:
+        return _settle_final_recoveries(table)
     if table.kind not in (CDS, INDEX) or not (given := table.columns["recovery"].filled()).any():
         return table, []
     check, values = checks.recovery_holds_coupons, table.columns["recovery"].floats()[given]
-    if check.severity != "off" and np.isin(values, _STANDARD_COUPONS).mean() >= check.threshold and values.max() >= 100:
+    if (
+        check.severity != "off"
+        and np.isin(values, STANDARD_COUPONS_BP).mean() >= check.threshold
+        and values.max() >= 100
+    ):
         cause = f"the recovery column holds coupons such as {values.max():g}"
         if check.severity == "error":
             found = [
@@ -85,6 +99,22 @@ def _settle_recoveries(table: Table, checks: Checks) -> tuple[Table, list[Findin
         return table, []
     first_line = int(table.lines[given.argmax()])
     return replace(table, columns=table.columns | {"recovery": recoveries}), [Finding(*note, line=first_line)]
+
+
+def _settle_final_recoveries(table: Table) -> tuple[Table, list[Finding]]:
+    """Auctions publish a price, in percent. Among prices, one of 1 or less could be either, and is quarantined."""
+    cells = table.columns["final_recovery"]
+    values = cells.floats()
+    if not ((values > 1) & (values <= 100)).any():
+        return table, []
+    doubtful = (values > 0) & (values <= 1)
+    cause = (
+        "other final recoveries are in percent, so {} could be a fraction or a percentage. Give them all as fractions"
+    )
+    found = [table.finding(row, Severity.ERROR, "unit", cause.format(cells[row])) for row in np.nonzero(doubtful)[0]]
+    found.append(Finding(Severity.INFO, "unit", "final_recovery", "final recoveries above 1 were read as percentages"))
+    recoveries = cells.map(lambda percent: percent and times_ten_to(percent, -2))
+    return replace(table, columns=table.columns | {"final_recovery": recoveries}).take(~doubtful), found
 
 
 def _type_rules(table: Table, frame: pd.DataFrame) -> Iterator[Rule]:
@@ -185,6 +215,14 @@ def _term_rules(table: Table, frame: pd.DataFrame) -> Iterator[Rule]:
         cause = "is not between the date and a year beyond the tenor"
         limits = {"min_value": 0, "max_value": 1, "strict_min": True}
         yield between("maturity", "life", lambda row: f"maturity {maturities[row]} {cause}", **limits)
+
+
+def _event_rules(table: Table, frame: pd.DataFrame) -> Iterator[Rule]:
+    event, auction = (table.columns[name] for name in ("event_date", "auction_date"))
+    frame["wait"] = (auction.dates() - event.dates()) / np.timedelta64(1, "D")
+    yield between(
+        "auction_date", "wait", lambda row: f"the auction {auction[row]} is before the event {event[row]}", min_value=0
+    )
 
 
 def _row_codes(table: Table, names: Iterable[str]) -> NDArray[np.int64]:

@@ -6,29 +6,48 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tranchery.book.market.factors import Factor, Kind
-from tranchery.book.market.moving import FIELDS
+from tranchery.book.market.factors import CurveKey, Factor, Kind, MemberKey
+from tranchery.book.market.moving import FIELDS, shifted
 from tranchery.book.market.shifts import Move, Reset, Shift
 from tranchery.book.market.state import MarketState
-from tranchery.market.dates import tenor_years
+from tranchery.market.dates import standard_maturity, tenor_years
+
+_QUARTER_DAYS, _WEEKEND_DAYS = 91, 3
 
 
 class Period(NamedTuple):
     """How the market moved. It holds only keys and figures, so neither date's market need be kept.
 
-    `typical` is the ratio of the median spread, for whatever was not quoted on both dates.
+    `typical` is the ratio of the median spread, for whatever was not quoted on both dates. The moves of the
+    curves that `rolled` could not be told apart from the change in their maturity.
     """
 
     first: date
     last: date
     shift: Shift
     typical: float | None = None
+    rolled: frozenset[CurveKey] = frozenset()
 
 
 def period_between(first: MarketState, last: MarketState, typical: float | None = None) -> Period:
     """Of what both dates quote: spreads and levels in proportion, and rates and base correlations by difference."""
-    moves = (*_spreads(first, last), *_levels(first, last), *_rates(first, last), *_correlations(first, last))
-    return Period(first.day, last.day, Shift(moves), typical)
+    # A name that leaves an index is no rally, so both dates' levels are taken on the same survivors.
+    survivors = _without_defaults_of(first, last), _without_defaults_of(last, first)
+    ratios = {key: _spread_ratios(first, last, key) for key in first.names.keys if key in last.names.rows}
+    spreads = (
+        Move(Factor(Kind.SPREAD, key, tenor), scale=ratio)
+        for key, by_tenor in ratios.items()
+        if key not in last.defaulted
+        for tenor, ratio in by_tenor.items()
+    )
+    moves = (
+        *spreads,
+        *_levels(*survivors, (last.day - first.day).days),
+        *_rates(first, last),
+        *_correlations(first, last),
+    )
+    lone = (key for key in ratios if len(last.names.quoted(key)) == 1) if _has_rolled(first, last) else ()
+    return Period(first.day, last.day, Shift(moves), typical, frozenset(lone))
 
 
 def shift_towards(first: MarketState, last: MarketState, kinds: Iterable[Kind]) -> Shift:
@@ -39,8 +58,9 @@ def shift_towards(first: MarketState, last: MarketState, kinds: Iterable[Kind]) 
             moves.append(Move(Factor(kind), add=(last.day - first.day).days))
         elif kind is Kind.DEFAULT:
             for key, recovery in last.defaulted.items():
-                if key not in first.defaulted:
+                if first.defaulted.get(key) != recovery:
                     moves.append(Move(Factor(kind, key), scale=0.0, add=recovery))
+            resets.append(Reset(kind, last.events_by))
         elif kind is Kind.RATE:
             # The first date's curves are still in use, in currencies that the last may lack.
             resets.append(Reset(kind, {**first.rates, **last.rates}))
@@ -49,21 +69,47 @@ def shift_towards(first: MarketState, last: MarketState, kinds: Iterable[Kind]) 
     return Shift(tuple(moves), tuple(resets))
 
 
-def _spreads(first: MarketState, last: MarketState) -> Iterator[Move]:
-    for key in first.names.keys:
-        ends = last.names.quoted(key) if key in last.names.rows else {}
-        for tenor, start in first.names.quoted(key).items():
-            if start > 0 and tenor in ends:
-                yield Move(Factor(Kind.SPREAD, key, tenor), scale=ends[tenor] / start)
+def _without_defaults_of(state: MarketState, other: MarketState) -> MarketState:
+    gone = [Move(Factor(Kind.DEFAULT, key), 0.0, r) for key, r in other.defaulted.items() if key not in state.defaulted]
+    # As in the P&L, time passes first.
+    waited = [Move(Factor(Kind.TIME), add=(other.day - state.day).days)] if gone and _is_short(state, other) else []
+    return shifted(state, Shift((*waited, *gone)))
 
 
-def _levels(first: MarketState, last: MarketState) -> Iterator[Move]:
+def _is_short(first: MarketState, last: MarketState) -> bool:
+    """Over a longer period time has passed too, and a tenor is the fairer match."""
+    return abs((last.day - first.day).days) < _QUARTER_DAYS
+
+
+def _has_rolled(first: MarketState, last: MarketState) -> bool:
+    return _is_short(first, last) and standard_maturity(first.day, "5Y") != standard_maturity(last.day, "5Y")
+
+
+def _spread_ratios(first: MarketState, last: MarketState, key: CurveKey) -> dict[str, float]:
+    """By tenor. Across a roll, each compares the two curves at one maturity."""
+    starts, ends = first.names.quoted(key), last.names.quoted(key)
+    tenors = [tenor for tenor, start in starts.items() if start > 0 and tenor in ends]
+    if not _has_rolled(first, last) or len(starts) < 2 or len(ends) < 2:
+        return {tenor: ends[tenor] / starts[tenor] for tenor in tenors}
+    old, new = (
+        [standard_maturity(s.day, tenor).toordinal() for tenor in q] for s, q in ((first, starts), (last, ends))
+    )
+    ratios = {}
+    for tenor in tenors:
+        maturity = np.clip(standard_maturity(first.day, tenor).toordinal(), max(old[0], new[0]), min(old[-1], new[-1]))
+        ratios[tenor] = float(np.interp(maturity, new, [*ends.values()]) / np.interp(maturity, old, [*starts.values()]))
+    return ratios
+
+
+def _levels(first: MarketState, last: MarketState, days: int) -> Iterator[Move]:
+    """A name that means the current series is another index after a roll, and has no move across it."""
     for name, index in first.indices.items():
         for kind, levels in index.levels.items() if name in last.indices else ():
-            ends = {level.tenor: level.spread for level in last.indices[name].levels[kind]}
-            for level in levels:
-                if level.tenor in ends:
-                    yield Move(Factor(kind, name, level.tenor), scale=ends[level.tenor] / level.spread)
+            ends = {level.tenor: level for level in last.indices[name].levels[kind]}
+            for level in (level for level in levels if level.tenor in ends):
+                moved_on = abs((ends[level.tenor].maturity - level.maturity).days) - abs(days)
+                if moved_on <= _WEEKEND_DAYS or abs(days) >= _QUARTER_DAYS:
+                    yield Move(Factor(kind, name, level.tenor), scale=ends[level.tenor].spread / level.spread)
 
 
 def _rates(first: MarketState, last: MarketState) -> Iterator[Move]:
@@ -81,7 +127,10 @@ def _rates(first: MarketState, last: MarketState) -> Iterator[Move]:
 
 
 def _correlations(first: MarketState, last: MarketState) -> Iterator[Move]:
+    """A default moves every strike within its pool, so the skews on either side of one are not compared."""
+    changed = {key.index_name for key in first.defaulted.keys() ^ last.defaulted.keys() if isinstance(key, MemberKey)}
     for key, fit in first.fits.items():
-        ends = last.fits[key].skew if key in last.fits else {}
+        is_comparable = key in last.fits and not (key.index_name in changed and _is_short(first, last))
+        ends = last.fits[key].skew if is_comparable else {}
         for point in sorted(fit.skew.keys() & ends.keys()):
             yield Move(Factor(Kind.CORRELATION, key, *point), add=ends[point] - fit.skew[point])

@@ -1,6 +1,6 @@
 """Take defaulted names out of a state of the market."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -8,13 +8,20 @@ import numpy as np
 from tranchery.book.market.factors import CurveKey, NameKey
 from tranchery.book.market.pools import IndexPools
 from tranchery.book.market.shifts import Move
-from tranchery.book.market.state import IndexState, MarketState
+from tranchery.book.market.state import Claim, IndexState, MarketState
 from tranchery.market.pool import Pool
 
 
 def with_defaults(state: MarketState, moves: Sequence[Move]) -> MarketState:
     """In each index the survivors keep the curves that they had, and its levels move to match."""
-    table, defaulted, after = state.names, dict(state.defaulted), state
+    table, defaulted = state.names, dict(state.defaulted)
+
+    def marked(claim: Claim) -> float:
+        return next(
+            (move.applied(claim.recovery) for move in moves if move.factor.covers(claim.member)), claim.recovery
+        )
+
+    after = state = replace(state, indices={name: with_claims(index, marked) for name, index in state.indices.items()})
     for move in moves:
         for row in table.rows_named(move.factor.name):
             if isinstance(key := table.keys[row], NameKey):
@@ -35,6 +42,17 @@ def with_defaults(state: MarketState, moves: Sequence[Move]) -> MarketState:
     return replace(after, defaulted=defaulted)
 
 
+def with_claims(index: IndexState, recovery_of: Callable[[Claim], float]) -> IndexState:
+    """The survivors are as they were, and the strikes of their tranches move."""
+    claims = tuple(claim._replace(recovery=recovery_of(claim)) for claim in index.claims)
+    if claims == index.claims:
+        return index
+    gain = sum(new.share * (new.recovery - old.recovery) for old, new in zip(index.claims, claims, strict=True))
+    pool = index.survivors
+    pool = replace(pool, realised_loss=pool.realised_loss - gain, realised_recovery=pool.realised_recovery + gain)
+    return replace(index, survivors=pool, claims=claims)
+
+
 def without_index(state: MarketState, name: str, cause: str) -> MarketState:
     indices = {other: index for other, index in state.indices.items() if other != name}
     return replace(state, indices=indices, absent={**state.absent, name: cause})
@@ -47,7 +65,9 @@ def _survivors_of(pools: IndexPools, finals: Mapping[int, float]) -> IndexState:
         pools.levels_of(_without(pools.matched(levels).pool, finals), levels) for levels in (index.quoted, index.fitted)
     )
     curves = tuple(key for at, key in enumerate(index.curves) if at not in finals)
-    return replace(index, survivors=_without(pools.unadjusted, finals), curves=curves, quoted=quoted, fitted=fitted)
+    survivors = _without(pools.unadjusted, finals)
+    shocked = index.shocked_loss + survivors.realised_loss - index.survivors.realised_loss
+    return replace(index, survivors=survivors, curves=curves, quoted=quoted, fitted=fitted, shocked_loss=shocked)
 
 
 def _without(pool: Pool, finals: Mapping[int, float]) -> Pool:

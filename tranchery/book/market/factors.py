@@ -1,16 +1,29 @@
 """Risk factors: one key for everything in a market that can move."""
 
+from datetime import date
 from enum import StrEnum
 from typing import NamedTuple
 
 
 class NameKey(NamedTuple):
-    """The curve that a single-name contract is valued on. The name is in lower case, and a term not stated is empty."""
+    """The curve that a single-name contract is valued on. The name is in lower case, and a term not stated is empty.
+
+    A name can default and return, so a contract that was dealt `since` an event is on another curve than those before.
+    """
 
     name: str
     currency: str = ""
     seniority: str = ""
     doc_clause: str = ""
+    since: date | None = None
+
+    @classmethod
+    def of(cls, name: str, currency: str | None, seniority: str | None, doc_clause: str | None) -> "NameKey":
+        return cls(name.casefold(), (currency or "").upper(), (seniority or "").upper(), (doc_clause or "").upper())
+
+    @property
+    def terms(self) -> tuple[str, str, str]:
+        return self.currency, self.seniority, self.doc_clause
 
 
 class MemberKey(NamedTuple):

@@ -7,7 +7,7 @@ from itertools import groupby
 
 import numpy as np
 
-from tranchery.book.market.defaults import with_defaults, without_index
+from tranchery.book.market.defaults import with_claims, with_defaults, without_index
 from tranchery.book.market.factors import Factor, Kind, Subject
 from tranchery.book.market.pools import IndexPools
 from tranchery.book.market.shifts import Move, Shift
@@ -17,7 +17,13 @@ from tranchery.market.rate_curves import RateQuote
 # A spread is not moved below this, nor a recovery above that.
 _TIGHTEST, _HIGHEST_RECOVERY = 1e-6, 0.99
 #: The field of the state that a `Reset` replaces. Recoveries go with their curves, and fitted levels with their index.
-FIELDS = {Kind.RATE: "rates", Kind.SPREAD: "names", Kind.INDEX_LEVEL: "indices", Kind.CORRELATION: "fits"}
+FIELDS = {
+    Kind.DEFAULT: "events_by",
+    Kind.RATE: "rates",
+    Kind.SPREAD: "names",
+    Kind.INDEX_LEVEL: "indices",
+    Kind.CORRELATION: "fits",
+}
 
 
 def shifted(state: MarketState, shift: Shift) -> MarketState:
@@ -93,9 +99,19 @@ def _with_recoveries(state: MarketState, moves: Sequence[Move]) -> MarketState:
     for name, index in state.indices.items():
         recoveries = np.array(list(map(moved, index.survivors.recoveries.tolist(), index.members)))
         survivors = replace(index.survivors, recoveries=recoveries)
-        indices[name] = replace(index, survivors=survivors, recovery=moved(index.recovery, name))
+        index = replace(index, survivors=survivors, recovery=moved(index.recovery, name))
+        indices[name] = with_claims(index, lambda claim: moved_claim(claim.recovery, moves, claim.member))
     recoveries = np.array(list(map(moved, state.names.recoveries.tolist(), state.names.keys)))
-    return replace(state, names=replace(state.names, recoveries=recoveries), indices=indices)
+    return replace(
+        state,
+        names=replace(state.names, recoveries=recoveries),
+        indices=indices,
+        claim_moves=(*state.claim_moves, *moves),
+    )
+
+
+def moved_claim(recovery: float, moves: Sequence[Move], subject: Subject) -> float:
+    return min(max(_moved(recovery, moves, subject), 0.0), 1.0)
 
 
 def _with_correlations(state: MarketState, moves: Sequence[Move]) -> MarketState:

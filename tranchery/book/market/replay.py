@@ -27,6 +27,8 @@ class Replay:
         #: The names and indices that rest on the typical move.
         self.stood_in: set[Subject] = set()
         self.remarks: dict[Subject, list[str]] = {}
+        for key in period.rolled:
+            self._remark(key, "it has one tenor, so its move includes the roll of that maturity")
         self.shift = Shift((*self._spreads(), *self._levels(), *self._correlations(), *self._rates()))
 
     def _moves(self, kind: Kind, name: Subject) -> list[Move]:
@@ -70,7 +72,9 @@ class Replay:
             for move in self._moves(Kind.CORRELATION, key):
                 changes.setdefault(move.factor.tenor or "", []).append((move.factor.strike or 0.0, move.add))
             if not changes:
-                self._remark(key, f"its model's parameters are held, with no base correlations {self._span}")
+                self._remark(
+                    key, f"its model's parameters are held, with no base correlations on one pool {self._span}"
+                )
                 continue
             for tenor, strike in fit.skew:
                 strikes, amounts = zip(*changes[_nearest(tenor, changes)], strict=True)

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from tranchery.book.market.factors import CurveKey, FitKey, Kind, MemberKey, Underlying
 from tranchery.book.market.name_curves import NameTable, bootstrap_table
+from tranchery.book.market.shifts import Move
 from tranchery.book.notes import Note
 from tranchery.market.curves import DiscountCurve
 from tranchery.market.index_market import IndexMarket
@@ -31,6 +32,14 @@ class Level(NamedTuple):
     maturity: date
     coupon: float | None
     spread: float
+
+
+class Claim(NamedTuple):
+    """A member that has defaulted and awaits its auction. `share` is of the original notional."""
+
+    member: MemberKey
+    share: float
+    recovery: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +68,8 @@ class BookFit:
 class IndexState:
     """`survivors` gives the names and weights. Each has the curve of its key in `curves`, or with None the others' mean.
 
-    The index itself is worth its `quoted` levels. Tranches are priced at the levels that they were `fitted` at.
+    The index itself is worth its `quoted` levels. Tranches are priced at the levels that they were `fitted` at. Of the
+    pool's realised loss, `claims` await their auctions, and shifts have made the `shocked_loss`.
     """
 
     name: str
@@ -70,6 +80,8 @@ class IndexState:
     curves: tuple[MemberKey | None, ...]
     quoted: tuple[Level, ...]
     fitted: tuple[Level, ...]
+    claims: tuple[Claim, ...] = ()
+    shocked_loss: float = 0.0
 
     @cached_property
     def is_equal(self) -> bool:
@@ -92,21 +104,27 @@ class IndexState:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class MarketState:
-    """`defaulted` has the final recovery of each name that has defaulted, by record or by a shift.
+    """`defaulted` has the recovery of each name that has defaulted, by record or by a shift. Recorded events count up to
+    `events_by`, which stays behind when only time passes. `claim_moves` are to the recoveries that await an auction.
 
-    The last two are as they were read, whatever has been shifted since. `absent` says why an underlying cannot be valued,
-    and `notes` what its holder should know.
+    The last four are as they were read, whatever has been shifted since. `absent` says why an underlying cannot be valued,
+    and `notes` what its holder should know. `default_notes` hold even for a contract that needs no market, and a name
+    that has defaulted and has no curve still `settles_in` a currency.
     """
 
     day: date
+    events_by: date
     rates: Mapping[str, tuple[RateQuote, ...]]
     names: NameTable
     indices: Mapping[str, IndexState]
     fits: Mapping[FitKey, BookFit] = field(default_factory=dict)
     defaulted: Mapping[CurveKey, float] = field(default_factory=dict)
+    claim_moves: tuple[Move, ...] = ()
     forwards: Forwards = Forwards.FLAT
     absent: Mapping[Underlying, str] = field(default_factory=dict)
     notes: Mapping[Underlying, Sequence[Note]] = field(default_factory=dict)
+    default_notes: Mapping[Underlying, Sequence[Note]] = field(default_factory=dict)
+    settles_in: Mapping[Underlying, str] = field(default_factory=dict)
 
     @cached_property
     def discounts(self) -> dict[str, DiscountCurve]:

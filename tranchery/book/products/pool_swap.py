@@ -26,14 +26,15 @@ class PoolSwap(CreditSwap):
         if state.day >= self.maturity:
             return True
         if self.index not in state.indices:
-            return not self.remaining(state.day)
+            return not self.remaining(state.events_by)
         return state.indices[self.index].survivors.remaining_notional(*self.strikes) <= 1e-12
 
     def payout(self, before: MarketState, after: MarketState) -> float:
         if self.index not in before.indices or self.index not in after.indices:
             return 0.0
-        earlier, later = (state.indices[self.index].survivors.realised_loss for state in (before, after))
-        return self.paid_for(later) - self.paid_for(earlier)
+        index = after.indices[self.index]
+        loss, shocked = index.survivors.realised_loss, index.shocked_loss - before.indices[self.index].shocked_loss
+        return self.paid_for(loss) - self.paid_for(loss - shocked)
 
     def live_notes(self, market: Market, of_market: list[Note]) -> list[Note]:
         notes = list(of_market)

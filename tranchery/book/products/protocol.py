@@ -18,16 +18,31 @@ Key = TypeVar("Key")
 
 
 class DefaultEvent(NamedTuple):
-    """`share` is the name's part of the contract's original pool, which for a single name is all of it."""
+    """`share` is the name's part of the contract's original pool, which for a single name is all of it.
+
+    It is a claim until the date that it `waits_for`, which is `date.max` while that is unknown. `earlier` are the
+    recoveries that it had before its latest, each with the date on which it gave way.
+    """
 
     day: date
     name: str
     share: float
     recovery: float
+    waits_for: date | None = None
+    earlier: tuple[tuple[date, float], ...] = ()
+
+    @property
+    def paid(self) -> date:
+        return self.waits_for or self.day
+
+    def on(self, day: date) -> "DefaultEvent":
+        """As it stood then."""
+        recovery = next((recovery for until, recovery in self.earlier if day < until), self.recovery)
+        return self._replace(recovery=recovery, waits_for=self.waits_for if self.paid <= day else date.max, earlier=())
 
 
 class Reference(NamedTuple, Generic[Key]):
-    """What a position is written on. `defaults` are all that are recorded, past or future."""
+    """What a position is written on. `defaults` are those that have reached it by the date."""
 
     key: Key
     maturity: date
@@ -95,8 +110,24 @@ class Contract(ABC):
         """Whether it is worth nothing, and needs no market to say so."""
         return state.day >= self.maturity
 
+    @property
+    def ends(self) -> date:
+        """The date from which it has nothing left to pay."""
+        return self.maturity
+
+    def claim(self, state: MarketState) -> float:
+        """What it is owed for defaults that await their auctions. It adds to `values`, and needs no market."""
+        return 0.0
+
+    def has_claim(self, day: date) -> bool:
+        return False
+
+    def dealt_on(self, day: date) -> float:
+        """The notional that a price is paid on, which includes that of any claims."""
+        return self.remaining(day)
+
     def currency(self, state: MarketState) -> str | None:
-        return state.currencies.get(self.underlyings[0])
+        return state.currencies.get(self.underlyings[0]) or state.settles_in.get(self.underlyings[0])
 
     def notes(self, market: Market) -> list[Note]:
         """For a contract that has a value in this market."""

@@ -1,12 +1,15 @@
 """What every credit default swap shares: a running coupon, and a notional that defaults pay out and write down."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 from functools import lru_cache
 from typing import ClassVar, Self
 
 from tranchery.book.market.built import Market
-from tranchery.book.market.factors import Kind
+from tranchery.book.market.factors import CurveKey, Kind, MemberKey
+from tranchery.book.market.moving import moved_claim
+from tranchery.book.market.state import MarketState
 from tranchery.book.notes import Note, Standing
 from tranchery.book.products.protocol import Contract, DefaultEvent
 from tranchery.market.dates import ONE_DAY, accrued_fraction, coupon_periods
@@ -18,7 +21,7 @@ _holidays = lru_cache(Holidays.of)
 
 @dataclass(frozen=True, kw_only=True)
 class CreditSwap(Contract):
-    """Bought protection. `defaults` are all that are recorded, past or future."""
+    """Bought protection. A default takes its notional on the date of its event, and pays on that of its auction."""
 
     factor_kinds: ClassVar[frozenset[Kind]] = frozenset(Kind) - {Kind.CORRELATION}
 
@@ -34,44 +37,85 @@ class CreditSwap(Contract):
         return replace(self, defaults=self._defaults_by(day)) if self.defaults else self
 
     def _defaults_by(self, day: date) -> tuple[DefaultEvent, ...]:
-        return tuple(event for event in self.defaults if event.day <= day)
+        return tuple(event.on(day) for event in self.defaults if event.day <= min(day, self.maturity))
 
-    def _pool_loss(self, day: date) -> float:
-        return sum(event.share * (1 - event.recovery) for event in self._defaults_by(day))
+    def _settled_by(self, day: date) -> list[DefaultEvent]:
+        return [event for event in self._defaults_by(day) if event.paid <= day]
+
+    def _waiting_on(self, day: date) -> list[DefaultEvent]:
+        return sorted(event for event in self._defaults_by(day) if event.paid > day)
 
     def paid_for(self, pool_loss: float) -> float:
         attach, detach = self.strikes
         return (min(pool_loss, detach) - min(pool_loss, attach)) / (detach - attach)
 
-    def remaining(self, day: date) -> float:
+    def _left_after(self, events: Sequence[DefaultEvent]) -> float:
         """Losses eat it from below, and recoveries from above."""
-        if not self.defaults:
-            return 1.0
         attach, detach = self.strikes
-        top = 1 - sum(event.share * event.recovery for event in self._defaults_by(day))
-        left = (min(detach, top) - max(attach, self._pool_loss(day))) / (detach - attach)
+        top = 1 - sum(event.share * event.recovery for event in events)
+        left = (min(detach, top) - max(attach, _loss(events))) / (detach - attach)
         return left if left > 1e-12 else 0.0
 
-    def accrued(self, day: date, currency: str) -> float:
-        if day >= self.maturity:
+    def remaining(self, day: date) -> float:
+        return self._left_after(self._defaults_by(day)) if self.defaults else 1.0
+
+    def dealt_on(self, day: date) -> float:
+        return self._left_after(self._settled_by(day)) if self.defaults else 1.0
+
+    @property
+    def ends(self) -> date:
+        return max([self.maturity, *(event.paid for event in self.defaults if event.day <= self.maturity)])
+
+    def has_claim(self, day: date) -> bool:
+        return bool(self.defaults and self._waiting_on(day))
+
+    def claim(self, state: MarketState) -> float:
+        if not self.has_claim(state.events_by):
             return 0.0
-        return -self.coupon * self.remaining(day) * _accrued(day, self.maturity, _holidays(currency))
+        waiting = [
+            event._replace(recovery=moved_claim(event.recovery, state.claim_moves, self._subject(event)))
+            for event in self._waiting_on(state.events_by)
+        ]
+        settled = _loss(self._settled_by(state.events_by))
+        return self.paid_for(settled + _loss(waiting)) - self.paid_for(settled)
+
+    def _subject(self, event: DefaultEvent) -> CurveKey:
+        underlying = self.underlyings[0]
+        return MemberKey(underlying, event.name.casefold()) if isinstance(underlying, str) else underlying
+
+    def accrued(self, day: date, currency: str) -> float:
+        """Coupons run on until the auction, which hands back what has accrued on a defaulted notional since its event."""
+        running = _accrued(day, self.maturity, _holidays(currency)) if day < self.maturity else 0.0
+        if not self.defaults:
+            return -self.coupon * running
+        rebate = self._rebate(self._settled_by(day), self._waiting_on(day), day)
+        return rebate - self.coupon * running * self.dealt_on(day)
+
+    def _rebate(self, settled: Sequence[DefaultEvent], events: Sequence[DefaultEvent], day: date) -> float:
+        rebate, gone = 0.0, list(settled)
+        for event in events:
+            taken = self._left_after(gone) - self._left_after([*gone, event])
+            rebate += self.coupon * taken * (min(day, self.maturity) - event.day).days / 360
+            gone.append(event)
+        return rebate
 
     def cash(self, first: date, last: date, currency: str) -> dict[str, float]:
         """A coupon counts from the close at which it leaves the accrued.
 
-        `defaults` are payouts, less the coupon that had accrued on the notional which they took away.
+        `defaults` are payouts, less the coupon that had accrued by each event on the notional which it took away.
         """
         holidays, coupons, payouts = _holidays(currency), 0.0, 0.0
-        for start, end, _ in _periods(first, self.maturity, holidays):
+        for start, end, _ in _periods(first, self.maturity, holidays) if first < self.maturity else ():
             if (close := end - ONE_DAY) > last:
                 break
-            coupons -= self.coupon * (end - start).days / 360 * self.remaining(close - ONE_DAY)
-        for day in sorted({event.day for event in self.defaults if first < event.day <= min(last, self.maturity)}):
-            before = day - ONE_DAY
+            coupons -= self.coupon * (end - start).days / 360 * self.dealt_on(close - ONE_DAY)
+        for day in sorted({event.paid for event in self.defaults if first < event.paid <= last}):
+            after = self._settled_by(day)
+            before = [event for event in after if event.paid < day]
             earned = _accrued(day, self.maturity, holidays) if day < self.maturity else 0.0
-            paid = self.paid_for(self._pool_loss(day)) - self.paid_for(self._pool_loss(before))
-            payouts += paid - self.coupon * earned * (self.remaining(before) - self.remaining(day))
+            payouts += self.paid_for(_loss(after)) - self.paid_for(_loss(before))
+            payouts -= self.coupon * earned * (self._left_after(before) - self._left_after(after))
+            payouts += self._rebate(before, sorted(event for event in after if event.paid == day), day)
         return {"coupons": coupons, "defaults": payouts}
 
     def notes(self, market: Market) -> list[Note]:
@@ -86,3 +130,7 @@ class CreditSwap(Contract):
     def live_notes(self, market: Market, of_market: list[Note]) -> list[Note]:
         """All the notes of a contract that has notional left, with those of its market among them."""
         return of_market
+
+
+def _loss(events: Sequence[DefaultEvent]) -> float:
+    return sum(event.share * (1 - event.recovery) for event in events)

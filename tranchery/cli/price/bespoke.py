@@ -12,13 +12,14 @@ from tranchery.phrases import listed
 from tranchery.progress import say
 from tranchery.settings import Settings
 from tranchery.store import markets
-from tranchery.tasks.book_inputs import load_quotes
+from tranchery.tasks.book_inputs import load_listings, load_quotes
 
 
 def pool_of_file(
     connection: Connection, path: Path, sheet: str | None, index: str, day: date, settings: Settings
 ) -> BespokePool:
-    members = read_members(path, settings.mappings, sheet)
+    rows = read_members(path, settings.mappings, sheet)
+    members = load_listings(connection, settings, ()).as_pool(rows, rows[0].index_name, day)
     book = load_quotes(connection, [day], settings)
     currency = next((m.currency for m in markets.current_markets(connection, day, day) if m.index_name == index), None)
     try:

@@ -1,5 +1,7 @@
 """Single-name and index CDS, by the ISDA standard model's conversion."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from datetime import date
 from typing import TYPE_CHECKING, Annotated
 
@@ -50,14 +52,13 @@ def cds(
     from tranchery.market.cds import value_quoted_cds
     from tranchery.market.dates import standard_maturity
 
-    market = _load_market(as_of, index)
-    with refusing():
+    with _market_of(as_of, index) as market, refusing():
         if index:
             terms = contracts.index_contract(market, index, tenor, maturity)
             if all(figure is None for figure in (spread, upfront, terms.spread, terms.upfront)):
                 terms = contracts.at_book_level(market, index, terms)
         elif name:
-            key = NameKey(name.casefold(), *((term or "").upper() for term in (currency, seniority, doc_clause)))
+            key = NameKey.of(name, currency, seniority, doc_clause)
             terms = contracts.name_contract(market, maturity or standard_maturity(as_of, tenor), key, name)
         else:
             end = maturity or standard_maturity(as_of, tenor)
@@ -100,7 +101,8 @@ def cds(
     print_records(shown([row], form), form)
 
 
-def _load_market(as_of: date, index: str | None) -> "BookMarket":
+@contextmanager
+def _market_of(as_of: date, index: str | None) -> "Iterator[BookMarket]":
     from tranchery.store.markets import current_markets
     from tranchery.tasks.book_inputs import load_contract_terms, load_market
 
@@ -110,4 +112,4 @@ def _load_market(as_of: date, index: str | None) -> "BookMarket":
         if index and index not in stored:
             raise Refusal(f"{index!r} has no market on {as_of}. Indices that have: {listed(stored) or 'none'}")
         terms = load_contract_terms(connection, workspace.settings, as_of, indices)
-        return load_market(connection, terms, as_of, indices)
+        yield load_market(connection, terms, as_of, indices)

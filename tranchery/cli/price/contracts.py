@@ -7,7 +7,6 @@ from math import isnan
 from tranchery.assembly.book_market import BookMarket
 from tranchery.assembly.book_names import NameLookUp
 from tranchery.assembly.pools import Blocked
-from tranchery.assembly.terms import SeriesTerms
 from tranchery.book.engine import Valuer
 from tranchery.book.market.factors import NameKey
 from tranchery.book.market.state import MarketState
@@ -19,7 +18,6 @@ from tranchery.market.cds import CdsValue
 from tranchery.market.curves import DiscountCurve
 from tranchery.market.pool import STANDARD_RECOVERY
 from tranchery.phrases import listed
-from tranchery.quotes.history import history_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,11 +53,12 @@ def bare_contract(market: BookMarket, maturity: date, currency: str | None) -> A
 def name_contract(market: BookMarket, maturity: date, key: NameKey, spelling: str) -> AskedContract:
     """A trade that is made today is on the name as it is now quoted, so a default in its past only gets a warning."""
     look_up, warnings = NameLookUp(market.quotes, market.day), []
-    if member := market.terms.listings.default_of(key.name, market.day):
-        warnings.append(f"{member.name} is recorded as having defaulted on {member.default_date}")
+    for default in market.terms.name_defaults(key, market.day)[-1:]:
+        warnings.append(f"{default.name} is recorded as having defaulted on {default.occurred}")
         if not look_up.kinds(key):
             raise Refusal(f"{warnings[0]}, and has no quotes on {market.day}")
-    state = replace(market, terms=replace(market.terms, members=())).state([key])
+        key = key._replace(since=default.occurred)
+    state = market.state([key])
     if key in state.absent:
         remedy = ". Give --currency, --seniority or --doc-clause" if len(look_up.kinds(key)) > 1 else ""
         raise Refusal(look_up.why_not(key, spelling) + remedy)
@@ -71,15 +70,9 @@ def name_contract(market: BookMarket, maturity: date, key: NameKey, spelling: st
 def index_contract(market: BookMarket, index: str, tenor: str, maturity: date | None) -> AskedContract:
     """At the index's own quote for that maturity, if it has one, whatever level its tranches were calibrated at."""
     day, stored = market.day, market.stored[index]
-    rows, tranches = market.quotes.of_index(index, day)
-    terms = SeriesTerms(
-        index,
-        day,
-        market.quotes.settings.index(index),
-        index_quotes=rows,
-        tranche_quotes=tranches,
-        history=history_of(market.terms.histories, index),
-    )
+    quoted = market.index_day(index)
+    terms = quoted.terms
+    rows = market.quotes.of_index(index, day)[0]
     try:
         if maturity:
             tenor = next((row.tenor for row in rows if terms.maturity(row.tenor).value == maturity), tenor)
@@ -88,13 +81,23 @@ def index_contract(market: BookMarket, index: str, tenor: str, maturity: date | 
         raise Refusal(f"{index} on {day}: {blocked}") from None
     row = next((row for row in rows if row.tenor == tenor and maturity in (None, standard.value)), None)
     coupon = terms.coupon(tenor)
-    assumed = [None if maturity else standard.assumption, recovery.assumption, *stored.market.assumptions]
+    # The price is of the version that is quoted, which holds a defaulted name until its auction.
+    versions, factor = quoted.versions, stored.market.pool.factor
+    if row:
+        list(market.quoted_levels(quoted, stored))
+        factor = versions.factor_of(row)
+    assumed = [
+        *versions.doubts,
+        None if maturity else standard.assumption,
+        recovery.assumption,
+        *stored.market.assumptions,
+    ]
     contract = AskedContract(
         maturity or (standard.value if row else stored.market.maturity_of(stored.market.schedule(tenor))),
         replace(stored.market.discount, currency=stored.currency),
         recovery.value,
         coupon=coupon,
-        factor=stored.market.pool.factor,
+        factor=factor,
         warnings=tuple(dict.fromkeys(filter(None, assumed))),
     )
     if row is None or row.quote_id in market.rejected:

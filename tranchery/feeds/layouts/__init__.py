@@ -12,6 +12,7 @@ Layout = Callable[[Sheet, ReadOptions], list[Draft] | None]
 # The most particular first.
 LAYOUTS: dict[str, Layout] = {
     "positions": long.positions,
+    "credit events": long.events,
     "Markit index composites": vendors.markit_indices,
     "Markit single names": vendors.markit_names,
     "ISDA rate curve": vendors.isda_curve,

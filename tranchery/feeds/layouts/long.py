@@ -8,7 +8,7 @@ from tranchery.feeds.sheet import Sheet, heading_key
 from tranchery.phrases import listed
 from tranchery.quotes.cells import Cells
 from tranchery.quotes.findings import Severity
-from tranchery.quotes.kinds import CDS, INDEX, KINDS, MEMBERS, POSITIONS, RATES, TRANCHES
+from tranchery.quotes.kinds import CDS, EVENTS, INDEX, KINDS, MEMBERS, POSITIONS, RATES, TRANCHES
 from tranchery.quotes.schema import Kind
 from tranchery.settings import Mapping, ReadOptions
 
@@ -24,12 +24,16 @@ _ALIASES = {
     "seniority": ("tier",),
     "spread_bp": ("spread_bps",),
     "position": ("position_id", "trade_id"),
+    "event_date": ("credit_event_date", "event_determination_date"),
+    "version": ("index_version",),
+    "factor": ("index_factor",),
 }
 # Headings for a figure in another unit than ours, or in none that they state.
 _FIGURES: dict[str, dict[str, str | None]] = {
     "spread_bp": {"spread_pct": "percent", "spread": None, "par_spread": None},
     "rate_pct": {"rate_bp": "bp", "rate": None, "ois_rate": None, "ois_curve_mid": None, "swap_rate": None},
     "recovery": {"recovery_pct": "percent"},
+    "final_recovery": {"final_recovery_pct": "percent", "final_price": "percent", "auction_price": "percent"},
     "weight": {"weight_pct": "percent"},
 }
 _IDENTIFIER = re.compile(r"code|cusip|isin|clip|(^|_)(id|no|number)$")
@@ -97,6 +101,23 @@ def positions(sheet: Sheet, options: ReadOptions) -> list[Draft] | None:
                 f"the column {heading!r} is not read; docs/book.md names those that are",
                 Severity.WARNING,
             )
+    return [draft]
+
+
+def events(sheet: Sheet, options: ReadOptions) -> list[Draft] | None:
+    """A list that names an index and has a `default_date` is one of members."""
+    is_dated = present(sheet, "event_date")
+    if not is_dated and (not sheet.has("default_date") or present(sheet, "index") or options.index):
+        if sheet.has("auction_date") and not sheet.has("default_date"):
+            raise sheet.refusal("a file of credit events needs the column event_date")
+        return None
+    if not present(sheet, "name"):
+        raise sheet.refusal("a file of credit events needs the column name")
+    draft = _draft(sheet, EVENTS)
+    draft.columns.update(sheet.pick({} if is_dated else {"event_date": ("default_date",)}))
+    if "final_recovery" not in draft.columns and present(sheet, "recovery"):
+        draft.columns["final_recovery"] = sheet.pick(headings("recovery"))["recovery"]
+        draft.units.update(("final_recovery", unit) for unit in stated_units(sheet, ["recovery"]).values())
     return [draft]
 
 

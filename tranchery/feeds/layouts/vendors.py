@@ -20,10 +20,10 @@ def markit_indices(sheet: Sheet, options: ReadOptions) -> list[Draft] | None:
         return None
     figures = {"spread_bp": ("composite_spread",), "price_pct": ("composite_price",)}
     naming = {name: (name,) for name in ("name", "series", "version")}
-    columns = sheet.pick(headings("date", "currency", "tenor", "maturity", "coupon_bp") | figures | naming)
+    columns = sheet.pick(headings("date", "currency", "tenor", "maturity", "coupon_bp", "factor") | figures | naming)
     names, series = columns.pop("name").strings(), columns.pop("series").strings()
     columns["index"] = Cells.of(names + "." + series)
-    version = columns.pop("version", None) or Cells.constant("", len(names))
+    version = columns.get("version") or Cells.constant("", len(names))
     versions = version.map(lambda text: numbers.parse_number(text) or "0").floats()
     keys = list(
         zip(*(columns[name].codes.tolist() for name in ("date", "index", "tenor") if name in columns), strict=True)

@@ -47,7 +47,7 @@ RISK_PROFILES = Table(
 )
 
 # A position that has just ended has a row for its last P&L, and no longer `counts`. Each array of figures has one of
-# their names beside it.
+# their names beside it. A `slip` is a warning about the price that it was dealt at.
 VALUATIONS = Table(
     "valuations",
     LEDGER,
@@ -56,7 +56,7 @@ VALUATIONS = Table(
     required("counts", Boolean),
     Column("currency", Text),
     required("model", Text),
-    choice("status", "ok", "extrapolated", "stale_curve", "poor_fit", "unvalued"),
+    choice("status", "ok", "extrapolated", "stale_curve", "awaiting_auction", "poor_fit", "unvalued"),
     required("message", Text),
     Column("maturity", Date),
     Column("clean_value", Double, CheckConstraint("abs(clean_value) < 'Infinity'")),
@@ -75,6 +75,8 @@ VALUATIONS = Table(
     *staleness(),
     required("is_due", Boolean, default="false"),
     Column("superseded_at", TIMESTAMP),
+    Column("pnl_status", Text),
+    Column("slip", Text),
     CheckConstraint("(status = 'unvalued') = (clean_value IS NULL)"),
     PrimaryKeyConstraint("book_day_id", "quote_id"),
     Index(None, "quote_id"),

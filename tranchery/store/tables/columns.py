@@ -44,6 +44,7 @@ def staleness() -> list[Column]:
     return [Column("stale_at", TIMESTAMP), Column("was_stale", TSTZMULTIRANGE)]
 
 
-def one_current(*columns: str, name: str | None = None) -> Index:
+def one_current(*columns: str, name: str | None = None, with_nulls: bool = False) -> Index:
     """Of the rows that agree in these columns, all but one are superseded."""
-    return Index(name, *columns, unique=True, postgresql_where=text("superseded_at IS NULL"))
+    nulls = {"postgresql_nulls_not_distinct": True} if with_nulls else {}
+    return Index(name, *columns, unique=True, postgresql_where=text("superseded_at IS NULL"), **nulls)  # type: ignore[arg-type]

@@ -16,9 +16,9 @@ from sqlalchemy import (
     Text,
     UniqueConstraint,
 )
-from sqlalchemy.dialects.postgresql import JSONB
+from sqlalchemy.dialects.postgresql import ARRAY, JSONB
 
-from tranchery.quotes.kinds import CDS, INDEX, KINDS, MEMBERS, POSITIONS, RATES, TRANCHES
+from tranchery.quotes.kinds import CDS, EVENTS, INDEX, KINDS, MEMBERS, POSITIONS, RATES, TRANCHES
 from tranchery.quotes.schema import Form, Kind, Limits, field_names
 from tranchery.store.tables.columns import (
     BYTEWISE_TEXT,
@@ -69,6 +69,8 @@ _QUOTE_IDS = Sequence("quote_ids", metadata=LEDGER, cache=100)
 
 def _quote_table(kind: Kind, *checks: str, text: ColumnType = Text, key_index: str | None = None) -> Table:
     """`checks` are those that span columns."""
+    columns = [_input_column(kind, heading, text) for heading in kind.columns]
+    key = field_names(kind.key)
     return Table(
         f"{kind.name}_quotes",
         LEDGER,
@@ -76,14 +78,14 @@ def _quote_table(kind: Kind, *checks: str, text: ColumnType = Text, key_index: s
         required("file_id", Integer, ForeignKey(SOURCE_FILES.c.file_id)),
         required("line", Integer),
         *lifetime(),
-        *(_input_column(kind, heading, text) for heading in kind.columns),
+        *columns,
         *map(CheckConstraint, checks),
-        one_current(*field_names(kind.key), name=key_index),
+        one_current(*key, name=key_index, with_nulls=any(c.nullable for c in columns if c.name in key)),
     )
 
 
 def _input_column(kind: Kind, heading: str, text: ColumnType) -> Column:
-    """A blank in a key is stored as empty text, so that revisions of the row match."""
+    """Blank text in a key is stored as empty text, so that revisions of the row match."""
     (name,), declared = field_names([heading]), kind.columns[heading]
     if declared.choices and heading in kind.never_blank:
         return choice(name, *map(str, declared.choices))
@@ -91,7 +93,8 @@ def _input_column(kind: Kind, heading: str, text: ColumnType) -> Column:
     checks = (
         [CheckConstraint(_possible(name, declared.limits))] if declared.limits and declared.limits.lowest >= 0 else []
     )
-    return Column(name, sql_type, *checks, nullable=heading not in (*kind.never_blank, *kind.key))
+    is_key_text = heading in kind.key and sql_type is text
+    return Column(name, sql_type, *checks, nullable=heading not in kind.never_blank and not is_key_text)
 
 
 def _possible(name: str, limits: Limits) -> str:
@@ -114,9 +117,21 @@ TRANCHES_QUOTES = _quote_table(
     key_index="tranches_quotes_as_of_index_name_tenor_attach_pct_detach_pc_idx",
 )
 MEMBERS_QUOTES = _quote_table(MEMBERS)
+EVENTS_QUOTES = _quote_table(EVENTS, "auction_date >= event_date")
 POSITIONS_QUOTES = _quote_table(POSITIONS)
 # Results stay with the revision that they were made from, which may since have been superseded.
 Index("positions_quotes_label_idx", POSITIONS_QUOTES.c.book, POSITIONS_QUOTES.c.position)
+
+# Which positions each snapshot of a book listed. Those that come out of order need this.
+BOOK_SNAPSHOTS = Table(
+    "book_snapshots",
+    LEDGER,
+    required("book", Text),
+    required("as_of", Date),
+    required("file_id", Integer, ForeignKey(SOURCE_FILES.c.file_id)),
+    required("positions", ARRAY(Text)),
+    PrimaryKeyConstraint("book", "as_of", "file_id"),
+)
 
 QUOTE_TABLES = {kind: LEDGER.tables[f"ledger.{kind.name}_quotes"] for kind in KINDS.values()}
 
