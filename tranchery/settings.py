@@ -36,7 +36,9 @@ class IndexSettings(Section):
     maturities: dict[str, date] = {}
     #: The name means whichever series is current, so its maturities move on at each roll.
     on_the_run: bool = False
-    index_level: Literal["quoted", "tranches"] = "quoted"
+    index_level: Literal["auto", "quoted", "tranches"] = "auto"
+    #: The series that lends its correlations, on dates when this one has no tranche quotes.
+    maps_to: str | None = None
     adjust_basis: bool = True
     follows: str | None = None
     seniority: str | None = None
@@ -96,6 +98,7 @@ class Checks(Section):
     member_coverage: Check = Check(severity="error", threshold=0.8)
     index_basis: Check = Check(severity="warning", threshold=0.25)
     tranches_against_index: Check = Check(severity="warning", threshold=0.02)
+    tranche_basis: Check = Check(severity="warning", threshold=0.25)
 
     @model_validator(mode="before")
     @classmethod
@@ -190,6 +193,7 @@ class Mapping(ReadOptions):
 
 class BookSettings(Section):
     model: str = "base_correlation"
+    mark_tolerance_bp: float = Field(1, gt=0, le=10_000)
 
     @field_validator("model")
     @classmethod

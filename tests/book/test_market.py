@@ -183,11 +183,11 @@ def test_reading_notes_what_it_found_and_where_it_found_nothing(desk):
         rows = frame.on(day)
         return {row.quote_id for row in rows if all(getattr(row, name) == value for name, value in equal.items())}
 
-    quotes, members = desk.quotes, {member.name: member.quote_id for member in desk.terms.members}
+    quotes, members = desk.quotes, {member.name: member.quote_id for member in desk.terms.listings.members}
     outsider, defaulter = NameKey("outsider"), NameKey(DEFAULTER.casefold())
     readings, rates = desk.market_on(DEFAULT).read([outsider, defaulter, INDEX])[1], ids(quotes.rates, DEFAULT)
     assert set(readings[outsider].lineage) == rates | ids(quotes.cds, DEFAULT, name=OUTSIDER)
-    assert Slice.on("members name outsider", DEFAULT) in readings[outsider].slices
+    assert Slice.on("members default_date outsider", DEFAULT) in readings[outsider].slices
     assert set(readings[defaulter].lineage) == rates | ids(quotes.cds, COUPON, name=DEFAULTER) | {members[DEFAULTER]}
     assert Slice.on("cds name name 00", DEFAULT) in readings[defaulter].slices
     own = ids(quotes.index, DEFAULT) | ids(quotes.tranches, DEFAULT) | set(members.values())

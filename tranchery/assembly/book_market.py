@@ -1,6 +1,7 @@
 """The state of the market that a book is valued in, for the names and indices that it holds."""
 
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import date
 
@@ -11,12 +12,15 @@ from tranchery.assembly.hazards import NameCurve
 from tranchery.assembly.holdings import ContractTerms, choice_of
 from tranchery.assembly.index_pool import IndexPool, waiting
 from tranchery.assembly.indices import IndexDay
+from tranchery.assembly.levels import NOT_BELIEVED
 from tranchery.assembly.pools import Blocked
 from tranchery.assembly.quote_book import QuoteBook
+from tranchery.book.market.borrowing import borrowed
 from tranchery.book.market.factors import CurveKey, FitKey, MemberKey, NameKey, Underlying
 from tranchery.book.market.name_curves import NameTable
+from tranchery.book.market.pools import IndexPools
 from tranchery.book.market.state import BookFit, Claim, IndexState, Level, MarketState
-from tranchery.book.notes import Note, Standing
+from tranchery.book.notes import Note, Standing, around, of_rule
 from tranchery.market.dates import ONE_DAY, standard_maturity
 from tranchery.market.index_contract import IndexContract
 from tranchery.market.index_market import IndexMarket
@@ -25,6 +29,7 @@ from tranchery.market.schedule import Conventions
 from tranchery.phrases import listed
 from tranchery.quotes.built import TenorTerms
 from tranchery.quotes.defaults import Default
+from tranchery.quotes.findings import Finding
 from tranchery.quotes.history import history_of
 from tranchery.quotes.readings import FIT, MARKET, Reading, Slice, address, note
 
@@ -74,6 +79,7 @@ class BookMarket:
     stored: Mapping[str, StoredIndex]
     blocks: Mapping[str, str] = field(default_factory=dict)
     rejected: Collection[int] = ()
+    warnings: Mapping[int, Sequence[Finding]] = field(default_factory=dict)
 
     def state(self, underlyings: Collection[Underlying]) -> MarketState:
         return self.read(underlyings)[0]
@@ -96,9 +102,9 @@ class BookMarket:
                 indices[found.index.name] = found.index
         fits = {
             FitKey(name, model): fit
-            for name, stored in self.stored.items()
-            for model, fit in stored.fits.items()
-            if name in indices
+            for name in indices
+            if name in self.stored
+            for model, fit in self.stored[name].fits.items()
         }
         state = MarketState(
             day=self.day,
@@ -114,10 +120,33 @@ class BookMarket:
             default_notes={key: found.of_defaults for key, found in every.items()},
             settles_in={key: found.settles_in for key, found in every.items() if found.settles_in},
         )
+        for name, index in indices.items():
+            with every[name].reading:
+                fits |= self._borrowed(state, index)
         return state, {key: found.reading for key, found in every.items()}
+
+    def _lender(self, index: str) -> str | None:
+        """Only a series that has no tranche quotes, given or carried, needs one."""
+        has_quotes = index in self.stored and self.stored[index].market.tranche_quotes
+        return None if has_quotes else self.terms.settings.index(index).maps_to
+
+    def _borrowed(self, state: MarketState, index: IndexState) -> dict[FitKey, BookFit]:
+        """With the lender's own, whose moves a replay needs."""
+        if (lender := self._lender(index.name)) is None:
+            return {}
+        stored = self.stored.get(lender)
+        note(Slice.on(address(MARKET, lender), self.day), found=stored and stored.market_id)
+        self.quotes.of_index(lender, self.day)
+        fits: dict[FitKey, BookFit] = {}
+        for model, fit in stored.fits.items() if stored else ():
+            with suppress(ValueError):
+                market = IndexPools(state, index).matched(index.fitted)
+                fits |= {FitKey(index.name, model): borrowed(fit, lender, market), FitKey(lender, model): fit}
+        return fits
 
     def note_fits(self, index: str, model: str | None) -> None:
         """One model's fit has been used, or with None every model's."""
+        index = self._lender(index) or index
         stored = self.stored[index].calibration_ids if index in self.stored else {}
         if model is None:
             found = sorted(stored.items()), self.terms.settings.index(index).models
@@ -133,7 +162,7 @@ class BookMarket:
         return [Note(_RATE_STANDINGS[f.rule], f.message) for f in findings if f.rule in _RATE_STANDINGS]
 
     def _find_names(self, keys: Sequence[NameKey]) -> Iterator[tuple[Underlying, _Found]]:
-        look_up = NameLookUp(self.quotes, self.day)
+        look_up = NameLookUp(self.quotes, self.day, self.warnings)
         for key, named in look_up.find(keys):
             found = _Found(reading=named.reading)
             with found.reading:
@@ -210,6 +239,7 @@ class BookMarket:
             quoted=quoted or fitted,
             fitted=fitted,
             claims=tuple(claims),
+            quote_notes=tuple(_quote_notes(stored.market, quoted)) if stored else (),
         )
 
     def quoted_levels(self, index: IndexDay, stored: StoredIndex) -> Iterator[Level]:
@@ -233,6 +263,13 @@ class BookMarket:
             if quote := quotes.get(tenor):
                 spread = quote.running if quote.upfront is None else contracts[tenor].spread_of(quote, market.pool)
                 yield level._replace(spread=spread)
+
+
+def _quote_notes(market: IndexMarket, quoted: Sequence[Level]) -> Iterator[Note]:
+    ends = {level.tenor: level.maturity for level in quoted}
+    for flag in market.flags:
+        if (flag.attach, flag.detach) == (0, 1) and flag.tenor in ends and flag.rule != NOT_BELIEVED:
+            yield Note(of_rule(flag.rule), flag.message, between=around([*ends.values()], ends[flag.tenor]))
 
 
 def _default_notes(default: Default, usual: float) -> Iterator[Note]:

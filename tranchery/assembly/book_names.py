@@ -1,6 +1,6 @@
 """Which curve a single-name contract is valued on. The book and `price cds` both look it up here."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from difflib import get_close_matches
@@ -10,9 +10,11 @@ from tranchery.assembly.hazards import NameCurve
 from tranchery.assembly.pools import find_each_curve
 from tranchery.assembly.quote_book import QuoteBook
 from tranchery.book.market.factors import NameKey
-from tranchery.book.notes import Note, Standing
+from tranchery.book.notes import Note, Standing, around, of_rule
 from tranchery.phrases import listed
-from tranchery.quotes.readings import Reading
+from tranchery.quotes.findings import Finding
+from tranchery.quotes.kinds import CDS
+from tranchery.quotes.readings import FINDINGS, Reading, Slice, address, note
 from tranchery.quotes.records import CdsQuote
 from tranchery.settings import IndexSettings
 
@@ -30,6 +32,8 @@ class FoundCurve:
 class NameLookUp:
     quotes: QuoteBook
     day: date
+    #: The day's open warnings, by the quote that each is on.
+    warnings: Mapping[int, Sequence[Finding]] = field(default_factory=dict)
 
     def _todays(self, key: NameKey) -> list[CdsQuote]:
         return self.quotes.rows(CdsQuote, self.day, "name", key.name)
@@ -89,8 +93,18 @@ class NameLookUp:
         was_chosen = len(self.kinds(key)) > 1 and not all(key.terms)
         if was_chosen or (not key.seniority and quote.seniority not in SENIOR):
             notes.append(Note(Standing.OK, f"the {_kind(quote)} curve is assumed; give seniority and doc_clause"))
-        if missed := [pillar.tenor for pillar in curve.pillars if pillar.status != "ok"]:
-            notes.append(Note(Standing.POOR_FIT, f"its curve does not reprice the {listed(missed)} quote"))
+        ends = [pillar.maturity for pillar in curve.pillars]
+        for pillar in curve.pillars:
+            between, found = around(ends, pillar.maturity), self.warnings.get(pillar.quote_id, ())
+            notes += [Note(of_rule(f.rule), f"{f.subject}: {f.message}", between=between) for f in found]
+            if pillar.status != "ok":
+                error, years = pillar.repricing_error_bp, (pillar.maturity - self.day).days / 365
+                size = None if error is None else abs(error) / 1e4 * years
+                notes.append(
+                    Note(Standing.POOR_FIT, f"its curve does not reprice the {pillar.tenor} quote", size, between)
+                )
+        flagged = [said.message for said in notes if said.size is None]
+        note(Slice.on(address(FINDINGS, CDS.name, key.name), self.day), found=flagged or None)
         return notes
 
 

@@ -4,9 +4,10 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from math import isfinite
 
-from tranchery.market.index_market import IndexMarket
+from tranchery.market.index_market import LACKING, IndexMarket
 from tranchery.models.fit import Fit, Status, WarmStart
 from tranchery.models.protocol import Model
+from tranchery.phrases import listed
 from tranchery.pricing.deltas import Deltas, tranche_deltas
 
 
@@ -27,6 +28,7 @@ def run_model(
     fit = _fit(model, market, start, clock)
     fitted = clock()
     fit, deltas = _with_deltas(fit, model, market, name_deltas)
+    fit = _with_gaps_told(fit, market)
     return ModelRun(fit=fit, deltas=deltas, seconds=fitted - began, delta_seconds=clock() - fitted)
 
 
@@ -56,6 +58,23 @@ def _with_deltas(fit: Fit, model: Model, market: IndexMarket, name_deltas: bool)
         return fit, tranche_deltas(model.pricer(market, fit.parameters), market, quotes, name_deltas)
     except Exception as error:
         return replace(fit, notes=(*fit.notes, f"no deltas: {_describe(error)}")), []
+
+
+def _with_gaps_told(fit: Fit, market: IndexMarket) -> Fit:
+    """Errors are those of the day's own quotes. Fewer quotes are easier to meet, so that alone makes no fit `ok`."""
+    own = tuple(fitted for fitted in fit.quotes if not fitted.quote.carried_from)
+    notes = []
+    for source in dict.fromkeys(filter(None, (quote.carried_from for quote in market.tranche_quotes))):
+        carried = [quote.tranche for quote in market.tranche_quotes if quote.carried_from == source]
+        notes.append(f"the correlations of {listed(carried)} are carried forward from {source}")
+    doubts = [flag.message for flag in market.flags if flag.rule == LACKING]
+    doubts += ["most of its quotes are carried"] * (2 * len(own) < len(fit.quotes))
+    status = Status.POOR_FIT if doubts and fit.status is Status.OK else fit.status
+    return (
+        replace(fit, status=status, quotes=own or fit.quotes, notes=(*fit.notes, *doubts, *notes))
+        if fit.quotes
+        else fit
+    )
 
 
 def _describe(error: Exception) -> str:

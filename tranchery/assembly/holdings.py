@@ -108,7 +108,11 @@ class ContractTerms:
             notes.append(Note(Standing.UNVALUED, "defaults had left nothing of it before it was traded"))
         if steps[0].day > steps[0].row.trade_date:
             notes.append(Note(Standing.OK, f"it has no row from before {steps[0].day}, so it counts from then"))
-        holdings = {c: Holding(contract=c, deals=tuple(own), currency=row.currency) for c, own in deals.items()}
+        tolerance = self.settings.book(row.book).mark_tolerance_bp / 1e4
+        holdings = {
+            held: Holding(contract=held, deals=tuple(dealt), currency=row.currency, tolerance=tolerance)
+            for held, dealt in deals.items()
+        }
         return Resolved(row, holdings.pop(contract), tuple(notes), tuple(holdings.values()))
 
 

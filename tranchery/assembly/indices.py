@@ -1,29 +1,42 @@
 """One index on one date: its quotes on its pool, at the level that they imply, and the checks that need both."""
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import KW_ONLY, dataclass, field, replace
 from datetime import date
-from functools import cached_property
-from typing import Literal, NamedTuple, TypeVar
+from functools import cached_property, partial
+from typing import TypeVar
 
+from tranchery.assembly.carrying import Carrier, Gap, Trial, find_gaps, flags_of
 from tranchery.assembly.index_pool import IndexPool
 from tranchery.assembly.index_versions import QuotedVersions
-from tranchery.assembly.levels import TiledLevels, find_reference, refined_levels
+from tranchery.assembly.index_warnings import flags_on, warnings_on
+from tranchery.assembly.levels import (
+    NOT_BELIEVED,
+    IndexLevel,
+    TiledLevels,
+    choose_levels,
+    find_reference,
+    refined_levels,
+    tenor_terms,
+)
 from tranchery.assembly.listings import Listings
 from tranchery.assembly.pools import Blocked
 from tranchery.assembly.quote_book import QuoteBook
 from tranchery.assembly.terms import SeriesTerms
 from tranchery.market.curves import DiscountCurve
 from tranchery.market.dates import ONE_DAY, tenor_years
-from tranchery.market.index_basis import index_legs, intrinsic_spread, par_spread
+from tranchery.market.index_basis import intrinsic_spread, par_spread
 from tranchery.market.index_contract import IndexContract
-from tranchery.market.index_market import IndexMarket
+from tranchery.market.index_market import IndexMarket, QuoteFlag
 from tranchery.market.pool import Pool
 from tranchery.market.schedule import Conventions
+from tranchery.market.tiling import estimated_annuity
 from tranchery.market.tranche import Quote, Tranche
-from tranchery.quotes.built import BuiltMarket, TenorTerms
+from tranchery.quotes.built import BuiltMarket
 from tranchery.quotes.findings import DELIVERY_RULES, Finding, Severity
 from tranchery.quotes.history import history_of
+from tranchery.quotes.readings import FINDINGS, Slice, note
 from tranchery.quotes.records import DatedQuote, IndexQuote, TrancheQuote
 from tranchery.settings import Check, IndexSettings
 from tranchery.validation.arbitrage import arbitrage_misses
@@ -31,17 +44,12 @@ from tranchery.validation.arbitrage import arbitrage_misses
 OnIndex = TypeVar("OnIndex", IndexQuote, TrancheQuote)
 
 
-class _Level(NamedTuple):
-    """Where one tenor of the index is taken to be. `row` is the index quote, if that is the source."""
-
-    quote: Quote
-    source: Literal["quoted", "reference", "tranches"]
-    row: IndexQuote | None = None
-
-
 @dataclass(eq=False)
 class IndexDay:
-    """`known` are the open findings of earlier stages, and `accepted` the quotes that a user vouches for."""
+    """`known` are the open findings of earlier stages, and `accepted` the quotes that a user vouches for.
+
+    With the findings that were `known_before`, by date, a missing tranche is carried from an earlier one.
+    """
 
     book: QuoteBook
     day: date
@@ -50,6 +58,7 @@ class IndexDay:
     listings: Listings
     known: Sequence[Finding]
     accepted: Collection[int]
+    known_before: Mapping[date | None, Sequence[Finding]] | None = None
     findings: list[Finding] = field(default_factory=list)
 
     @cached_property
@@ -106,13 +115,15 @@ class IndexDay:
             raise Blocked("index_curve", str(error)) from None
 
     def _own(self, quotes: list[OnIndex]) -> list[OnIndex]:
-        wanted = None if self.settings.tenors is None else {tenor_years(tenor) for tenor in self.settings.tenors}
-        return [q for q in quotes if wanted is None or tenor_years(q.tenor) in wanted]
+        return [quote for quote in quotes if self._is_wanted(quote.tenor)]
+
+    def _is_wanted(self, tenor: str) -> bool:
+        return self.settings.tenors is None or tenor_years(tenor) in map(tenor_years, self.settings.tenors)
 
     def _currency(self) -> str:
         """Raises `Blocked` if quotes or rates are lacking."""
         rejected = sorted({f.rule for f in self.known if f.index_name == self.name and f.kind == "tranches"})
-        if rejected and not self.terms.tranche_quotes:
+        if rejected and not self.terms.tranche_quotes and not self._carrier(()).sources:
             raise Blocked("no_usable_quotes", f"no tranche quote is usable ({', '.join(rejected)})")
         currencies: set[str | None] = {row.currency for row in self.terms.index_quotes}
         currencies = currencies or {self.listing.curves.currency or self.terms.currency}
@@ -132,9 +143,15 @@ class IndexDay:
         assert discount is not None
         self.findings += listing.findings()
         contracts = self._contracts(discount)
-        levels = self._quoted_levels(contracts, pool, discount)
+        levels = dict(quoted := self._quoted_levels(contracts, pool, discount))
         tranches = self._tranche_quotes(contracts, levels)
-        doubted = self._compare_with_tranches(TiledLevels(contracts, list(tranches), pool), levels)
+        own = {tenor: contracts[tenor].spread_of(level.quote, pool) for tenor, level in quoted.items()}
+        given = [Gap(quote.tranche.tenor, quote.tranche.attach, quote.tranche.detach) for quote in tranches]
+        carrier, carried = self._carrier(given), []
+        if carrier.gaps and contracts and (levels or not listing.is_equal):
+            day = Trial(contracts, pool, list(tranches), self.settings.index_level, self.book.settings.checks)
+            carried = carrier.at_their_level(day, levels, own, partial(self._market, discount))
+        levels, flags = self._chosen_levels(TiledLevels(contracts, [*tranches, *carried], pool), levels)
         self._drop_arbitrages(tranches, levels, pool, discount)
         if not levels and listing.is_equal:
             raise Blocked("no_usable_quotes", "there is neither a usable index quote nor a list of quoted members")
@@ -142,27 +159,80 @@ class IndexDay:
             self.note(
                 Severity.WARNING, "no_index_quote", "there is no index quote, so the members' curves are not adjusted"
             )
-        market = self._market(discount, levels, list(tranches))
+        market = self._market(discount, levels, [*tranches, *carried])
+        is_implied = {tenor: level.source == "tranches" for tenor, level in levels.items()}
         if self.settings.index_level == "tranches":
-            levels |= {t: _Level(quote, "tranches") for t, quote in refined_levels(market).items() if t not in doubted}
-            market = self._market(discount, levels, list(tranches))
+            is_implied = {tenor: all(flag.tenor != tenor for flag in flags) for tenor in contracts}
+        if any(is_implied.values()):
+            levels |= {
+                t: IndexLevel(quote, "tranches") for t, quote in refined_levels(market).items() if is_implied.get(t)
+            }
+            market = self._market(discount, levels, [*tranches, *carried])
+        for flag in flags_of(carrier.gaps, carried):
+            flags.append(flag)
+            self.note(Severity.WARNING, flag.rule, flag.message, f"{self.name} {flag.tenor}")
         assumptions = {tenor: list(self._assumptions(c, levels.get(tenor))) for tenor, c in contracts.items()}
         assumed = tuple(dict.fromkeys(text for own in assumptions.values() for text in own))
         for assumption in assumed:
             self.note(Severity.WARNING, "assumed_terms", assumption)
         for doubt in self.versions.doubts:
             self.note(Severity.WARNING, "unrecorded_default", doubt)
-        market = replace(market, maturities=self.terms.stated_maturities, assumptions=assumed)
-        index_rows = [level.row for level in levels.values() if level.row]
-        used = [*index_rows, *tranches.values(), *(q for curve in listing.curves.curves.values() for q in curve.quotes)]
+        rows: list[IndexQuote | TrancheQuote] = [
+            *(level.row for level in quoted.values() if level.row),
+            *tranches.values(),
+        ]
+        used = [*rows, *(quote for curve in listing.curves.curves.values() for quote in curve.quotes)]
+        found = [
+            f for f in (*self.known, *self.findings) if f.quote_id not in self.accepted and f.rule not in DELIVERY_RULES
+        ]
+        flags = sorted({*flags, *flags_on(found, rows)})
+        market = replace(market, maturities=self.terms.stated_maturities, assumptions=assumed, flags=tuple(flags))
+        used_levels = levels if self.settings.adjust_basis or listing.is_equal else {}
+        terms = [
+            tenor_terms(
+                contract, used_levels.get(tenor), own.get(tenor), market.pool, listing.names, assumptions[tenor]
+            )
+            for tenor, contract in contracts.items()
+        ]
         return BuiltMarket(
             market=_as_par_spreads(market, listing.is_equal),
             currency=currency,
-            warnings=self._warnings(used, currency),
-            terms=[self._tenor_terms(c, levels.get(t), market.pool, assumptions[t]) for t, c in contracts.items()],
+            warnings=warnings_on(found, self.name, self.day, currency, used, listing.members),
+            terms=terms,
         )
 
-    def _market(self, discount: DiscountCurve, levels: Mapping[str, _Level], tranches: list[Quote]) -> IndexMarket:
+    def _carrier(self, given: Sequence[Gap]) -> Carrier:
+        known = self.known_before
+        gaps = [] if known is None else find_gaps(self.book, self.name, self.day, given)
+        gaps = [
+            gap for gap in gaps if self._is_wanted(gap.tenor) and self.listing.pool.remaining_notional(*gap[1:]) > 0
+        ]
+
+        def market_on(day: date) -> BuiltMarket | None:
+            note(Slice.on(FINDINGS, day))
+            findings = (known or {}).get(day, ())
+            with suppress(Blocked):
+                return replace(self, day=day, known=findings, known_before=None, findings=[]).build(
+                    too_few_curves=False
+                )
+            return None
+
+        return Carrier(gaps, list(self.book.carry_dates(self.day)) if gaps else [], market_on)
+
+    def _chosen_levels(
+        self, tiled: TiledLevels, given: Mapping[str, IndexLevel]
+    ) -> tuple[dict[str, IndexLevel], list[QuoteFlag]]:
+        levels, found = choose_levels(tiled, given, self.settings.index_level, self.book.settings.checks)
+        for severity, rule, tenor, message in found:
+            if severity == Severity.ERROR:
+                raise Blocked(rule, message)
+            if rule != NOT_BELIEVED:
+                self.note(severity, rule, message, subject=f"{self.name} {tenor}")
+        return levels, [
+            QuoteFlag(tenor, 0.0, 1.0, rule, message) for _, rule, tenor, message in found if rule == NOT_BELIEVED
+        ]
+
+    def _market(self, discount: DiscountCurve, levels: Mapping[str, IndexLevel], tranches: list[Quote]) -> IndexMarket:
         return IndexMarket.build(
             self.day,
             discount,
@@ -206,18 +276,18 @@ class IndexDay:
 
     def _quoted_levels(
         self, contracts: Mapping[str, IndexContract], pool: Pool, discount: DiscountCurve
-    ) -> dict[str, _Level]:
+    ) -> dict[str, IndexLevel]:
         levels = {}
         for row, quote in self.index_quotes(contracts).items():
             if quote is None:
                 message = "a price needs the index's coupon. Give a coupon_bp column, or set coupon_bp"
                 self.findings.append(row.finding(Severity.ERROR, "unknown_coupon", message))
             elif self._is_near_intrinsic(quote, row, pool, discount):
-                levels[row.tenor] = _Level(quote, "quoted", row)
+                levels[row.tenor] = IndexLevel(quote, "quoted", row)
         return levels
 
     def _tranche_quotes(
-        self, contracts: Mapping[str, IndexContract], levels: dict[str, _Level]
+        self, contracts: Mapping[str, IndexContract], levels: dict[str, IndexLevel]
     ) -> dict[Quote, TrancheQuote]:
         """A tenor's level becomes the reference that its tranches give."""
         quotes = {}
@@ -226,14 +296,19 @@ class IndexDay:
             reference = find_reference(rows, contract)
             self.findings += reference.findings
             if level := reference.quote and self.versions.on_survivors(reference.quote, rows[0]):
-                levels[tenor] = _Level(level, "reference")
+                levels[tenor] = IndexLevel(level, "reference")
             apart = {finding.quote_id for finding in reference.findings}.difference(self.accepted)
             for row in (row for row in rows if row.quote_id not in apart):
                 tranche = Tranche(row.attach_pct / 100, row.detach_pct / 100, contract.schedule, tenor)
                 unit = 1e4 if row.upfront_pct is None else 1e2
                 upfront, bid, ask = (None if x is None else x / unit for x in (row.upfront_pct, row.bid, row.ask))
                 if quote := self.versions.on_survivors(Quote(tranche, row.running_bp / 1e4, upfront, bid, ask), row):
-                    quotes[quote] = row
+                    annuity = (
+                        None
+                        if quote.is_in_usual_style
+                        else estimated_annuity(quote, self.listing.pool, contract.discount)
+                    )
+                    quotes[replace(quote, annuity=annuity)] = row
                 else:
                     severity = Severity.INFO if self.versions.held_by(row) else Severity.ERROR
                     self.findings.append(row.finding(severity, "exhausted_tranche", "defaults have used it up"))
@@ -254,27 +329,8 @@ class IndexDay:
         message = f"{spread:.1f} bp is {spread / intrinsic - 1:+.0%} from the members' intrinsic {intrinsic:.1f} bp"
         return abs(spread / intrinsic - 1) <= check.threshold or self._flag(row, "index_basis", check, message)
 
-    def _compare_with_tranches(self, tiled: TiledLevels, levels: dict[str, _Level]) -> Collection[str]:
-        """Where tranches tile the pool, their level replaces the index's if so set. Returns the tenors that disagree."""
-        check, own = self.book.settings.checks.tranches_against_index, {t: level.quote for t, level in levels.items()}
-        contradicted = tiled.far_from(own, check.threshold) if check.severity != "off" else {}
-        remedy = 'Give their reference level, or set index_level = "tranches"'
-        if self.settings.index_level == "tranches":
-            contradicted = tiled.out_of_line(own, self.book.settings.checks.index_basis.threshold)
-            remedy = "No other tenor is so far off, so its tranches are not believed"
-            levels |= {tenor: _Level(q, "tranches") for tenor, q in tiled.quotes.items() if tenor not in contradicted}
-        for tenor, (quoted, implied) in contradicted.items():
-            message = (
-                f"the {tenor} tranches imply an index of {1e4 * implied:.1f} bp, and its {levels[tenor].source} level is "
-                f"{1e4 * quoted:.1f} bp. {remedy}"
-            )
-            if check.severity == Severity.ERROR:
-                raise Blocked("tranches_against_index", message)
-            self.note(Severity.WARNING, "tranches_against_index", message, subject=f"{self.name} {tenor}")
-        return contradicted.keys()
-
     def _drop_arbitrages(
-        self, tranches: dict[Quote, TrancheQuote], levels: dict[str, _Level], pool: Pool, discount: DiscountCurve
+        self, tranches: dict[Quote, TrancheQuote], levels: dict[str, IndexLevel], pool: Pool, discount: DiscountCurve
     ) -> None:
         check = self.book.settings.checks.tranche_arbitrage
         if check.severity == "off" or not tranches:
@@ -287,7 +343,7 @@ class IndexDay:
             elif not self._flag(row, "tranche_arbitrage", check, message):
                 levels.pop(row.tenor) if quote in index else tranches.pop(quote)
 
-    def _assumptions(self, contract: IndexContract, level: _Level | None) -> Iterator[str]:
+    def _assumptions(self, contract: IndexContract, level: IndexLevel | None) -> Iterator[str]:
         """Only those that this tenor's figures depend on."""
         terms = self.terms
         if contract.conventions is Conventions.MARKET and (assumption := terms.maturity(contract.tenor).assumption):
@@ -297,53 +353,6 @@ class IndexDay:
             yield terms.recovery.assumption
         yield from self.listing.assumptions()
         yield from self.versions.assumptions
-
-    def _tenor_terms(self, contract: IndexContract, level: _Level | None, pool: Pool, assumed: list[str]) -> TenorTerms:
-        legs = index_legs(pool, contract.schedule, contract.discount)
-        spread, annuity = float(legs.par_spread), float(legs.annuity)
-        if not (self.settings.adjust_basis or self.listing.is_equal):
-            level = None
-        return TenorTerms(
-            tenor=contract.tenor,
-            maturity=contract.maturity,
-            coupon_bp=None if contract.coupon is None else round(1e4 * contract.coupon, 10),
-            recovery=contract.recovery,
-            names=self.listing.names,
-            surviving_names=pool.size,
-            factor=round(pool.factor, 14),
-            realised_loss_pct=round(100 * pool.realised_loss, 12),
-            level_bp=round(1e4 * contract.level(spread, annuity), 7),
-            level_source=level.source if level else "members",
-            par_spread_bp=1e4 * spread,
-            annuity=annuity,
-            assumed="; ".join(assumed) or None,
-        )
-
-    def _warnings(self, used: Sequence[DatedQuote], currency: str) -> list[str]:
-        """The rules of all open findings on this index's quotes, members, rates and files."""
-        members, quote_ids = self.listing.members, {row.quote_id for row in used}
-        file_ids = {row.file_id for row in used} | {member.file_id for member in members}
-        subjects = tuple(f"{name} " for name in (currency, *(member.name for member in members)))
-        return sorted(
-            finding.rule
-            for finding in (*self.known, *self.findings)
-            if finding.quote_id not in self.accepted
-            and finding.rule not in DELIVERY_RULES
-            and (
-                # A quote whose date could not be read puts in doubt only what came from its file.
-                (
-                    finding.index_name == self.name
-                    and (finding.as_of or finding.kind == "members" or finding.file_id in file_ids)
-                )
-                or finding.quote_id in quote_ids
-                or (finding.kind is None and finding.file_id in file_ids)
-                or (
-                    finding.kind in ("cds", "rates")
-                    and finding.as_of == self.day
-                    and finding.subject.startswith(subjects)
-                )
-            )
-        )
 
 
 def _as_par_spreads(market: IndexMarket, is_equal: bool) -> IndexMarket:

@@ -3,18 +3,31 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from statistics import median
+from statistics import median, median_high
+from typing import Literal, NamedTuple
 
+from tranchery.market.index_basis import index_legs
 from tranchery.market.index_contract import IndexContract
 from tranchery.market.index_market import IndexMarket
 from tranchery.market.pool import Pool
 from tranchery.market.tiling import implied_index_quote
 from tranchery.market.tranche import Quote, Tranche
+from tranchery.quotes.built import TenorTerms
 from tranchery.quotes.findings import Finding, Severity
-from tranchery.quotes.records import TrancheQuote
+from tranchery.quotes.records import IndexQuote, TrancheQuote
+from tranchery.settings import Checks
 
 # References that differ by less than this share of the level are one level, rounded differently.
 _SAME_LEVEL = 0.002
+NOT_BELIEVED = "tranches_not_believed"
+
+
+class IndexLevel(NamedTuple):
+    """Where one tenor of the index is taken to be. `row` is the index quote, if that is the source."""
+
+    quote: Quote
+    source: Literal["quoted", "reference", "tranches"]
+    row: IndexQuote | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,6 +107,12 @@ class TiledLevels:
         }
         return {tenor: spreads[tenor] for tenor, ratio in usual.items() if abs(ratios[tenor] / ratio - 1) > share}
 
+    def beyond_belief(self, own: Mapping[str, Quote], share: float) -> dict[str, tuple[float, float]]:
+        """Every tenor, if most are further than this from the index."""
+        spreads = self._spreads(own)
+        gaps = [abs(implied / quoted - 1) for quoted, implied in spreads.values()]
+        return spreads if gaps and median_high(gaps) > share else {}
+
 
 def refined_levels(market: IndexMarket) -> dict[str, Quote]:
     """Tiling estimates the junior annuities, and a model that meets every quote has them exactly."""
@@ -104,3 +123,74 @@ def refined_levels(market: IndexMarket) -> dict[str, Quote]:
     except ValueError:
         return {}
     return {tenor: Quote(Tranche(0.0, 1.0, market.schedule(tenor), tenor), spread) for tenor, spread in spreads.items()}
+
+
+def choose_levels(
+    tiled: TiledLevels, given: Mapping[str, IndexLevel], choice: str, checks: Checks
+) -> tuple[dict[str, IndexLevel], list[tuple[str, str, str, str]]]:
+    """Each tenor's level, and the findings as severity, rule, tenor and message."""
+    own, check = {tenor: level.quote for tenor, level in given.items()}, checks.tranches_against_index
+    fixed = {
+        t for t, level in given.items() if choice == "quoted" or (choice == "auto" and level.source == "reference")
+    }
+    free = {tenor: quote for tenor, quote in own.items() if tenor not in fixed}
+    found = []
+
+    def report(spreads: Mapping[str, tuple[float, float]], severity: str, rule: str, remark: str) -> None:
+        for tenor, (quoted, implied) in spreads.items() if severity != "off" else ():
+            level = f"its {given[tenor].source} level is {1e4 * quoted:.1f} bp"
+            found.append(
+                (
+                    severity,
+                    rule,
+                    tenor,
+                    f"the {tenor} tranches imply an index of {1e4 * implied:.1f} bp, and {level}. {remark}",
+                )
+            )
+
+    apart = tiled.far_from({tenor: own[tenor] for tenor in own if tenor in fixed}, check.threshold)
+    report(apart, check.severity, "tranches_against_index", 'To use theirs, set index_level = "tranches"')
+    doubted = tiled.out_of_line(free, checks.index_basis.threshold)
+    severity = check.severity if check.severity == Severity.ERROR else Severity.WARNING
+    report(
+        doubted, severity, "tranches_against_index", "No other tenor is so far off, so its tranches are not believed"
+    )
+    if choice == "auto" and (watch := checks.tranche_basis).severity != "off":
+        believed = {tenor: quote for tenor, quote in free.items() if tenor not in doubted}
+        too_far = tiled.beyond_belief(believed, watch.threshold)
+        report(too_far, severity, "tranches_against_index", "That is too far, so its tranches are not believed")
+        doubted |= too_far
+        believed = {tenor: quote for tenor, quote in believed.items() if tenor not in doubted}
+        report(tiled.far_from(believed, watch.threshold), watch.severity, "tranche_basis", "Theirs is used")
+    found += [(Severity.INFO, NOT_BELIEVED, tenor, f"the {tenor} tranches contradict the index") for tenor in doubted]
+    implied = {t: IndexLevel(q, "tranches") for t, q in tiled.quotes.items() if t not in fixed and t not in doubted}
+    return {**given, **({} if choice == "quoted" else implied)}, found
+
+
+def tenor_terms(
+    contract: IndexContract,
+    level: IndexLevel | None,
+    quoted: float | None,
+    pool: Pool,
+    names: int,
+    assumed: Sequence[str],
+) -> TenorTerms:
+    """`quoted` is the index's own spread, whatever `level` the pool has been scaled to."""
+    legs = index_legs(pool, contract.schedule, contract.discount)
+    spread, annuity = float(legs.par_spread), float(legs.annuity)
+    return TenorTerms(
+        tenor=contract.tenor,
+        maturity=contract.maturity,
+        coupon_bp=None if contract.coupon is None else round(1e4 * contract.coupon, 10),
+        recovery=contract.recovery,
+        names=names,
+        surviving_names=pool.size,
+        factor=round(pool.factor, 14),
+        realised_loss_pct=round(100 * pool.realised_loss, 12),
+        level_bp=round(1e4 * contract.level(spread, annuity), 7),
+        level_source=level.source if level else "members",
+        par_spread_bp=1e4 * spread,
+        annuity=annuity,
+        assumed="; ".join(assumed) or None,
+        quoted_bp=None if quoted is None else round(1e4 * quoted, 7),
+    )

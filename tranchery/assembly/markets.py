@@ -73,6 +73,7 @@ def _index_days(inputs: MarketInputs, dates: Sequence[date], only: Collection[st
                     name,
                     listings=inputs.listings,
                     known=known[day] + known[None],
+                    known_before=known,
                     accepted=inputs.accepted,
                 )
                 inputs.listings.members_of(name, day)

@@ -90,6 +90,14 @@ class QuoteBook:
         index, tranches = self.rows(IndexQuote, day, "index", name), self.rows(TrancheQuote, day, "index", name)
         return [row for row in index if row.index_name == name], [row for row in tranches if row.index_name == name]
 
+    def tranches_quoted(self, index: str, day: date) -> list[tuple[str, float, float]]:
+        """Each one's tenor and strikes. A correction to a figure changes nothing here."""
+        with Reading():
+            found = sorted((row.tenor, row.attach_pct, row.detach_pct) for row in self.of_index(index, day)[1])
+        note(Slice.on(TrancheQuote.kind.presence, day), found=found)
+        note(Slice.on(CHECKS, day))
+        return found
+
     def currencies(self, day: date) -> list[str]:
         """Those that any of the date's quotes is in."""
         quoted = (self.subjects(kind, day, "currency") for kind in (CdsQuote, InterestRateQuote, IndexQuote))

@@ -22,7 +22,7 @@ NOT_STRESSED = Stressed(None, "it has no value")
 
 @dataclass(eq=False, kw_only=True)
 class Result:
-    """In money, for the holder, but for `profile`, which is per unit bought. What could not be had is None.
+    """In money, for the holder, but for its price and `profile`, which are per unit bought. What could not be had is None.
 
     `dates_read` are the earlier dates on which a value was sought for its P&L to start from. One that `was_closed`
     had its last P&L on one of them.
@@ -32,6 +32,9 @@ class Result:
     notes: list[Note]
     clean_value: float | None = None
     accrued: float | None = None
+    par_spread: float | None = None
+    upfront: float | None = None
+    quote_gap: float | None = None
     model_range: tuple[float, float] | None = None
     remaining_notional: float | None = None
     profile: Profile | None = None
@@ -100,6 +103,7 @@ def _with_a_value(results: Results) -> Results:
 
 def _valued(holdings: Sequence[Holding], marks: Marks) -> Results:
     cleans = marks.values(contracts_of(holdings))
+    marks.prices(list(cleans))
     return {holding: _result(holding, cleans[holding.contract], marks) for holding in holdings}
 
 
@@ -112,9 +116,13 @@ def _result(holding: Holding, clean: float, marks: Marks) -> Result:
         quoted = f"{state.label(contract.underlyings[0])} is quoted in {currency}"
         note = Note(Standing.UNVALUED, f"its currency is {holding.currency}, and {quoted}")
         return Result(currency=holding.currency, notes=[note])
+    par_spread, upfront, gap = marks.prices([contract])[contract] or (None, None, None)
     return Result(
         currency=currency,
-        notes=marks.notes(contract),
+        notes=holding.heeded(marks.notes(contract)),
+        par_spread=par_spread,
+        upfront=upfront,
+        quote_gap=None if gap is None else holding.in_money(gap),
         clean_value=holding.in_money(clean),
         accrued=holding.in_money(contract.accrued(state.day, currency or "")),
         remaining_notional=abs(holding.notional) * contract.remaining(state.day),
@@ -179,6 +187,7 @@ def _add_pnl(results: Results, marks: Marks, earlier: Iterable[MarketState]) -> 
 def _explain(results: Results, before: Marks, marks: Marks) -> None:
     days, valued = (before.state.day, marks.state.day), contracts_of(_with_a_value(results))
     starts, cleans = before.values(contracts_of(results)), marks.values(valued)
+    before.prices(list(starts))
     steps = pnl.step_changes(before.base, marks.base, valued) if valued else {}
     for holding, result in results.items():
         contract = holding.contract
@@ -191,7 +200,7 @@ def _explain(results: Results, before: Marks, marks: Marks) -> None:
             result.explained = pnl.held_through(holding, days, (starts[contract],) * 2, no_steps, currency or "")
             result.explained.assumptions.append(f"it has had no value since {days[0]}, so that one is used")
         if result.explained and holding.held_on(days[0]):
-            _start_from(result.explained, before.notes(contract))
+            _start_from(result.explained, holding.heeded(before.notes(contract)))
 
 
 def _start_from(explained: pnl.Explained, notes: Sequence[Note]) -> None:

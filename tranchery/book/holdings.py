@@ -6,6 +6,7 @@ from datetime import date
 from functools import cached_property
 from typing import NamedTuple
 
+from tranchery.book.notes import Note
 from tranchery.book.products.protocol import Contract
 
 
@@ -30,6 +31,11 @@ class Holding:
     contract: Contract
     deals: tuple[Deal, ...]
     currency: str | None = None
+    #: As a fraction of the notional: how large a fault must be to count.
+    tolerance: float = 1e-4
+
+    def heeded(self, notes: Iterable[Note]) -> list[Note]:
+        return [note for note in notes if note.size is None or note.size > self.tolerance]
 
     @property
     def trade_date(self) -> date:

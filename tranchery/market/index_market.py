@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
-from typing import Self
+from typing import NamedTuple, Self
 
 from tranchery.market.curves import DiscountCurve
 from tranchery.market.dates import add_months, split_tenor, standard_tenor, tenor_years
@@ -12,6 +12,24 @@ from tranchery.market.pool import Pool
 from tranchery.market.schedule import Conventions, Schedule
 from tranchery.market.tranche import Quote, Tranche, TrancheBook
 from tranchery.numerics.arrays import FloatArray
+
+#: Rules of flags: the quote is carried, or it is usually there and could not be.
+CARRIED, LACKING = "carried_forward", "missing_quote"
+#: The rules that say a figure is out of line with its past or its peers.
+OUTLIER_RULES = (
+    *("tranche_jump", "tranche_order", "upfront_sign", "tranche_arbitrage", "tranches_not_believed"),
+    *("spread_jump", "spread_scale", "rate_outlier"),
+)
+
+
+class QuoteFlag(NamedTuple):
+    """What is in doubt about one quote. From 0 to 1 it is the index's own, or the tenor's level."""
+
+    tenor: str
+    attach: float
+    detach: float
+    rule: str
+    message: str
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +59,7 @@ class IndexMarket:
     assumptions: tuple[str, ...] = ()
     fitted_pool: Pool | None = None
     pool_at_fit: Pool | None = None
+    flags: tuple[QuoteFlag, ...] = ()
 
     @classmethod
     def build(

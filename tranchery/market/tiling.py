@@ -33,12 +33,12 @@ def implied_index_quote(quotes: Sequence[Quote], pool: Pool, discount: DiscountC
     top, upfront = chain[-1], 0.0
     strikes = [0.0, *(pool.remaining_strike(quote.tranche.detach) for quote in chain)]
     for quote, (attach, detach) in zip(chain, pairwise(strikes), strict=True):
-        excess = 0.0 if quote is top else (quote.running - top.running) * _annuity(quote, pool, discount)
+        excess = 0.0 if quote is top else (quote.running - top.running) * estimated_annuity(quote, pool, discount)
         upfront += (detach - attach) * ((quote.upfront or 0.0) + excess)
     return Quote(Tranche(0.0, 1.0, top.tranche.schedule, top.tranche.tenor), top.running, upfront)
 
 
-def _annuity(quote: Quote, pool: Pool, discount: DiscountCurve) -> float:
+def estimated_annuity(quote: Quote, pool: Pool, discount: DiscountCurve) -> float:
     """Of a tranche that meets its quote by losing in step with the pool if it is the equity, and later if it is not."""
     legs = quote.tranche.schedule.leg_weights(discount)
     lost = pool.expected_loss(legs.times)

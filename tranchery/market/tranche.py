@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from datetime import date
 
 import numpy as np
 
@@ -9,6 +10,8 @@ from tranchery.market.curves import DiscountCurve
 from tranchery.market.pool import Pool
 from tranchery.market.schedule import Schedule
 from tranchery.numerics.arrays import FloatArray
+
+_EQUITY_COUPON, _LEAST_SPREAD = 0.05, 1e-5
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +37,9 @@ class Tranche:
 class Quote:
     """A clean `upfront` on the coupon `running`; with no upfront, `running` is the par spread.
 
-    Both are per unit of the tranche's remaining notional. `bid` and `ask` are in the quoted figure's terms.
+    Both are per unit of the tranche's remaining notional. `bid` and `ask` are in the quoted figure's terms. With an
+    estimate of its `annuity`, errors weigh the same in either style. A quote that is `carried_from` an earlier date was
+    not given: it is the price at that date's correlation.
     """
 
     tranche: Tranche
@@ -42,6 +47,8 @@ class Quote:
     upfront: float | None = None
     bid: float | None = None
     ask: float | None = None
+    annuity: float | None = None
+    carried_from: date | None = None
 
     @property
     def value(self) -> float:
@@ -58,10 +65,25 @@ class Quote:
 
     @property
     def scale(self) -> float:
-        """What a relative error divides by. Modern upfronts pass through zero, hence the coupon."""
-        if self.upfront is None:
-            return self.running
-        return max(abs(self.upfront), self.running * self.tranche.schedule.maturity)
+        """What a relative error divides by, in the quoted figure's terms."""
+        return self.scale_at(self.annuity)
+
+    @property
+    def is_in_usual_style(self) -> bool:
+        """As in the papers: the equity as an upfront on 500 bp, and every other tranche as a par spread."""
+        if self.tranche.attach == 0 and self.tranche.detach < 1:
+            return self.upfront is not None and self.running == _EQUITY_COUPON
+        return self.upfront is None
+
+    def scale_at(self, annuity: float | None) -> float:
+        """That of the same contract in the usual style. An upfront passes through zero, hence the coupon's floor."""
+        years, upfront = self.tranche.schedule.maturity, self.upfront or 0.0
+        if annuity is None or self.is_in_usual_style:
+            return self.running if self.upfront is None else max(abs(upfront), self.running * years)
+        if self.tranche.attach == 0 and self.tranche.detach < 1:
+            size = max(abs(upfront + (self.running - _EQUITY_COUPON) * annuity), _EQUITY_COUPON * years)
+            return size / annuity if self.upfront is None else size
+        return max(upfront + self.running * annuity, _LEAST_SPREAD * annuity)
 
 
 @dataclass(frozen=True, eq=False)

@@ -68,7 +68,12 @@ class FittedQuote:
 
     @property
     def relative_error(self) -> float:
-        return (self.model_value - self.quote.value) / self.quote.scale
+        return (self.model_value - self.quote.value) / self.quote.scale_at(self.annuity or self.quote.annuity)
+
+    @property
+    def miss(self) -> float:
+        """In upfront, per unit of remaining notional."""
+        return (self.model_value - self.quote.value) * (self.annuity or 0.0 if self.quote.upfront is None else 1.0)
 
     def __str__(self) -> str:
         quote, unit = self.quote, " bp" if self.quote.upfront is None else "%"

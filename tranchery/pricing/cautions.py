@@ -12,6 +12,8 @@ _NEAR = 0.1
 # A standard contract is up to this much longer or shorter than its tenor.
 _ROLL = 0.6
 _NOTABLE_BASIS = 0.05
+#: In years. Maturities that are closer than this are one.
+SAME_MATURITY = 0.01
 
 
 def cautions(pricer: Pricer, market: IndexMarket, strikes: FloatArray, maturity: float) -> list[str]:
@@ -21,7 +23,16 @@ def cautions(pricer: Pricer, market: IndexMarket, strikes: FloatArray, maturity:
         *_extrapolation(market, maturity),
         *_basis(market, maturity),
         *market.assumptions,
+        *(flag.message for flag in market.flags if flag.tenor in tenors_around(market, maturity)),
     ]
+
+
+def tenors_around(market: IndexMarket, maturity: float) -> list[str]:
+    """The quoted tenor of this maturity, or else those on either side of it."""
+    ends = {quote.tranche.schedule.maturity: quote.tranche.tenor for quote in market.tranche_quotes}
+    before = max((end for end in ends if end <= maturity + SAME_MATURITY), default=None)
+    after = min((end for end in ends if end >= maturity - SAME_MATURITY), default=None)
+    return list(dict.fromkeys(ends[end] for end in (before, after) if end is not None))
 
 
 def _extrapolation(market: IndexMarket, maturity: float) -> Iterator[str]:

@@ -67,26 +67,30 @@ def _price_spot(pricer: Pricer, market: IndexMarket, tranche: Tranche) -> Tranch
         raise ValueError(f"the model gives no price for {tranche}")
     warnings = (
         *cautions(pricer, market, market.book([tranche]).strikes, maturity),
-        *arbitrages(book.tranches, losses),
+        *(text for text, _ in arbitrages(book.tranches, losses)),
     )
     return TrancheValue(
         float(legs.protection[0]), float(legs.annuity[0]), float(losses[-1, 0] - losses[0, 0]), warnings
     )
 
 
-def arbitrages(tranches: tuple[Tranche, ...], losses: FloatArray) -> Iterator[str]:
-    """Of the first tranche, in itself and against the others. `losses` are [times, tranches]."""
+def arbitrages(tranches: tuple[Tranche, ...], losses: FloatArray) -> Iterator[tuple[str, float]]:
+    """Of the first tranche, in itself and against the others, each with its size. `losses` are [times, tranches]."""
     own = losses[:, 0]
     if own.min() < -_NOISE:
-        yield f"arbitrage: the expected loss is negative on some dates, down to {own.min():.3%} of the tranche"
+        yield (
+            f"arbitrage: the expected loss is negative on some dates, down to {own.min():.3%} of the tranche",
+            -own.min(),
+        )
     elif (fall := (np.maximum.accumulate(own) - own).max()) > _NOISE:
-        yield f"arbitrage: the expected loss falls over time, by {fall:.3%} of the tranche"
+        yield f"arbitrage: the expected loss falls over time, by {fall:.3%} of the tranche", fall
     if own.max() > 1 + _NOISE:
-        yield f"arbitrage: the expected loss reaches {own.max():.3%} of the tranche"
+        yield f"arbitrage: the expected loss reaches {own.max():.3%} of the tranche", own.max() - 1
     for column, other in enumerate(tranches[1:], start=1):
         is_senior = other.attach > tranches[0].attach
-        if (losses[-1, column] - own[-1]) * (1 if is_senior else -1) > _NOISE:
-            yield f"arbitrage: it loses {'less than the senior' if is_senior else 'more than the junior'} {other} tranche"
+        if (excess := (losses[-1, column] - own[-1]) * (1 if is_senior else -1)) > _NOISE:
+            how = "less than the senior" if is_senior else "more than the junior"
+            yield f"arbitrage: it loses {how} {other} tranche", excess
 
 
 def usual_coupon(market: IndexMarket, tranche: Tranche) -> float:

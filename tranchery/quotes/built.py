@@ -54,7 +54,10 @@ class DayCurves:
 
 
 class TenorTerms(NamedTuple):
-    """A row of `risk.index_terms`. `level_bp` is in the market's terms; the par spread and annuity are the pool's."""
+    """A row of `risk.index_terms`. `level_bp` is in the market's terms; the par spread and annuity are the pool's.
+
+    `quoted_bp` is the index's own quote, in the same terms as the level.
+    """
 
     tenor: str
     maturity: date
@@ -69,6 +72,7 @@ class TenorTerms(NamedTuple):
     par_spread_bp: float
     annuity: float
     assumed: str | None
+    quoted_bp: float | None = None
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

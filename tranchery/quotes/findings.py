@@ -13,12 +13,6 @@ TAKEN_BACK, RESTORED, LETTER_CASE, MEMBER_OMITTED = "taken_back", "restored", "l
 SNAPSHOT, BOOKING_SLIP, UNKNOWN_NAME = "snapshot", "booking_slip", "unknown_name"
 DELIVERY_RULES = (TAKEN_BACK, RESTORED, LETTER_CASE, MEMBER_OMITTED, SNAPSHOT, BOOKING_SLIP, UNKNOWN_NAME)
 
-# The rules that say a figure is out of line with its past or its peers.
-OUTLIER_RULES = (
-    *("tranche_jump", "tranche_order", "upfront_sign", "tranche_arbitrage"),
-    *("spread_jump", "spread_scale", "rate_outlier"),
-)
-
 _DATES_SHOWN = 6
 
 

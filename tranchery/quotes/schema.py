@@ -106,6 +106,11 @@ class Kind:
             raise KeyError(f"{self.name} rows are not declared to be looked up by {column}")
         return address(self.name, column, subject)
 
+    @property
+    def presence(self) -> str:
+        """The address of which rows there are, whatever their figures."""
+        return address(self.name, "present")
+
     def marked(self, *name: str) -> str:
         """The address of the marked rows that have this name, or of them all."""
         return address(self.name, self.marked_by or "", *name)

@@ -44,7 +44,7 @@ def hedge_errors(connection: Connection, lineage: dict[str, date]) -> Iterator[F
     raw = {row.tranche: row.raw for row in sorted(rows, key=lambda row: row.dates)}
     data.append(ticks("unhedged", raw))
     tranches = axis("Tranche", "category") | {"categoryarray": list(dict.fromkeys(row.tranche for row in rows))}
-    title = f"Hedge errors over {counted(max((row.dates for row in rows), default=0), 'move')}"
+    title = f"Hedge errors over {counted(max((row.dates for row in rows), default=0), 'clean move')}"
     yield from figure(title, data, tranches, axis("Root mean square move (% of notional)", "log"))
 
 

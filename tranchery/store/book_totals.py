@@ -92,6 +92,9 @@ def _total(connection: Connection, day: date, book: str, currency: str | None, p
 
     pnl = dict(rows(f"SELECT component, sum(value) FROM risk.pnl {_OWN} GROUP BY 1"))
     explained = dict(rows(f"SELECT position, stale FROM risk.pnl {_OWN} AND component = 'carry'"))
+    doubted = {
+        name for (name,) in rows(f"SELECT position FROM risk.pnl {_OWN} AND component = 'carry' AND status <> 'ok'")
+    }
     lacking = {name for (name,) in rows(f"SELECT DISTINCT position FROM risk.lacking_risks {_OWN}")}
     by_name = rows(
         f"""SELECT name, sum(value) FILTER (WHERE measure = 'cs01') AS cs01,
@@ -112,6 +115,9 @@ def _total(connection: Connection, day: date, book: str, currency: str | None, p
             f"marked {status}": [row for row in positions if row.status == status]
             for status in ("poor_fit", "awaiting_auction", "stale_curve", "extrapolated")
         },
+        "with a P&L that rests on a value or price that is not ok": [
+            row for row in positions if row.status == "ok" and row.position in doubted
+        ],
         "stale, since inputs or settings have changed": [row for row in positions if row.stale],
         "with a P&L that starts from a stale value": [
             row for row in positions if explained.get(row.position) and not row.stale
@@ -126,6 +132,11 @@ def _total(connection: Connection, day: date, book: str, currency: str | None, p
         names=by_name,
         scenarios=rows(stress),
         caveats=[
+            f"Not ok: {value:,.2f} of the value, and {made:,.2f} of the P&L"
+            for value, made in rows(f"SELECT value_not_ok, pnl_not_ok FROM risk.book_history {_OWN}")
+            if value or made
+        ]
+        + [
             f"{counted(len(affected), 'position')} {what}: {listed([row.position for row in affected])}"
             for what, affected in sorts.items()
             if affected

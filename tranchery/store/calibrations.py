@@ -8,12 +8,11 @@ from uuid import UUID
 
 from sqlalchemy import Connection, bindparam, func, select
 
-from tranchery.market.index_market import IndexMarket
+from tranchery.market.index_market import OUTLIER_RULES, IndexMarket
 from tranchery.market.tranche import Tranche
 from tranchery.models.fit import Fit, FittedQuote, Parameter, WarmStart, member_values, worst_quote
 from tranchery.models.objectives import chi_square, within_bid_ask
 from tranchery.pricing.deltas import Deltas
-from tranchery.quotes.findings import OUTLIER_RULES
 from tranchery.store import staleness
 from tranchery.store.markets import MarketRecord
 from tranchery.store.provenance import code_version
@@ -208,7 +207,8 @@ def save(connection: Connection, market: MarketRecord, new: NewCalibration) -> C
     key = record.calibration_id
     copy_rows(connection, PARAMETERS, _parameter_rows(fit.parameters), calibration_id=key)
     copy_rows(connection, MEMBER_PARAMETERS, _member_rows(fit.parameters), calibration_id=key)
-    copy_rows(connection, FIT_ERRORS, (_error_row(fitted, new.market) for fitted in fit.quotes), calibration_id=key)
+    given = (fitted for fitted in fit.quotes if not fitted.quote.carried_from)
+    copy_rows(connection, FIT_ERRORS, (_error_row(fitted, new.market) for fitted in given), calibration_id=key)
     copy_rows(connection, DELTAS, map(_delta_row, new.deltas), calibration_id=key)
     return record
 

@@ -17,15 +17,17 @@ from tranchery.store.tables.inputs import QUOTE_TABLES
 Stated = Mapping[str, Any] | None
 
 
-def tell_dated(connection: Connection, kind: Kind, dates: Collection[date], which: ColumnElement[bool]) -> None:
+def tell_dated(
+    connection: Connection, kind: Kind, dates: Collection[date], which: ColumnElement[bool], only_revised: bool = False
+) -> None:
     """For rows on these dates that have been added, replaced, withdrawn or accepted."""
     readings.expect_dates(connection, dates)
     received = [Slice.on(RECEIVED, day) for day in dates]
-    staleness.mark_changed(connection, [*received, *slices_of(connection, kind, dates, which)])
+    staleness.mark_changed(connection, [*received, *slices_of(connection, kind, dates, which, only_revised)])
 
 
 def slices_of(
-    connection: Connection, kind: Kind, dates: Collection[date], which: ColumnElement[bool]
+    connection: Connection, kind: Kind, dates: Collection[date], which: ColumnElement[bool], only_revised: bool = False
 ) -> Iterator[Slice]:
     """Those that hold some dated rows."""
     whole = [Slice.on(kind.address(), day) for day in dates]
@@ -34,6 +36,7 @@ def slices_of(
         yield from (staleness.anything_under(kind.name, day) for day in dates)
         return
     yield from whole
+    yield from (Slice.on(kind.presence, day) for day in dates if not only_revised)
     table = QUOTE_TABLES[kind]
     for column, field in zip(kind.looked_up_by, field_names(kind.looked_up_by), strict=True):
         query = select(table.c.as_of, table.c[field]).distinct().where(among(table.c.as_of, dates), which)

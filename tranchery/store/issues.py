@@ -3,10 +3,10 @@
 from collections.abc import Collection, Iterable, Sequence
 from datetime import date, datetime
 
-from sqlalchemy import Connection, Row
+from sqlalchemy import Connection, Row, select
 
 from tranchery.quotes.findings import DELIVERY_RULES, Finding, Severity
-from tranchery.quotes.kinds import KINDS, MEMBERS
+from tranchery.quotes.kinds import CDS, KINDS, MEMBERS
 from tranchery.quotes.readings import FINDINGS, Slice, address
 from tranchery.quotes.table import Table
 from tranchery.store import changes, decisions, staleness
@@ -19,7 +19,7 @@ from tranchery.store.statements import (
     select_current,
     supersede,
 )
-from tranchery.store.tables.inputs import DATA_ISSUES, QUOTE_TABLES
+from tranchery.store.tables.inputs import CDS_QUOTES, DATA_ISSUES, QUOTE_TABLES
 
 
 def add_findings(connection: Connection, stage: str, findings: Iterable[Finding], at: datetime) -> None:
@@ -57,6 +57,7 @@ def tell_readers(connection: Connection, changed: Iterable[Finding]) -> None:
     """Of findings that markets read. One that is an error also decides whether its quote can be used."""
     slices: set[Slice] = set()
     in_error: dict[str, list[Finding]] = {}
+    on_names: set[int] = set()
     for finding in changed:
         if finding.severity == Severity.INFO or finding.rule in DELIVERY_RULES:
             continue
@@ -64,11 +65,16 @@ def tell_readers(connection: Connection, changed: Iterable[Finding]) -> None:
             slices.add(Slice.on(FINDINGS, finding.as_of))
         elif finding.kind == MEMBERS.name and finding.index_name:
             slices.add(Slice(address(FINDINGS, finding.index_name)))
+        if finding.as_of and finding.kind == CDS.name and finding.quote_id:
+            on_names.add(finding.quote_id)
         if finding.severity == Severity.ERROR and finding.quote_id and finding.kind:
             in_error.setdefault(finding.kind, []).append(finding)
     for name, found in in_error.items():
         which = among(QUOTE_TABLES[KINDS[name]].c.quote_id, (finding.quote_id for finding in found))
         slices.update(changes.slices_of(connection, KINDS[name], {f.as_of for f in found if f.as_of}, which))
+    named = select(*CDS_QUOTES.c["as_of", "name"]).where(among(CDS_QUOTES.c.quote_id, on_names)).distinct()
+    for day, name in connection.execute(named) if on_names else ():
+        slices.add(Slice.on(address(FINDINGS, CDS.name, name), day))
     staleness.mark_changed(connection, slices)
 
 
@@ -100,6 +106,15 @@ def quotes_in_error(connection: Connection, first: date, last: date) -> list[int
     """Those that the market checks keep out of use."""
     query = select_current(DATA_ISSUES, ["quote_id"], stage="quotes", severity="error")
     return list(connection.scalars(query.where(DATA_ISSUES.c.as_of.between(first, last))))
+
+
+def warnings_on_names(connection: Connection, day: date) -> dict[int, list[Finding]]:
+    """Those of the market checks, by quote."""
+    query = select_current(DATA_ISSUES, Finding._fields, stage="quotes", severity="warning", kind=CDS.name, as_of=day)
+    found: dict[int, list[Finding]] = {}
+    for row in connection.execute(query.order_by(DATA_ISSUES.c.rule)):
+        found.setdefault(row.quote_id, []).append(Finding(*row))
+    return found
 
 
 def index_quotes_in_error(connection: Connection, day: date) -> list[int]:

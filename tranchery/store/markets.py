@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from sqlalchemy import Connection, Text, bindparam, cast, func, literal, select
 from sqlalchemy.dialects.postgresql import distinct_on
 
-from tranchery.market.index_market import IndexMarket
+from tranchery.market.index_market import OUTLIER_RULES, IndexMarket
 from tranchery.quotes.built import BuiltMarket, TenorTerms
 from tranchery.quotes.readings import Reading
 from tranchery.store import staleness
@@ -58,6 +58,7 @@ def replace_market(
         quote_ids=reading.lineage,
         settings=settings,
         warnings=built.warnings,
+        outlier_tenors=sorted({flag.tenor for flag in market.flags if flag.rule in OUTLIER_RULES}),
         names=list(market.pool.names),
         basis_tenors=list(market.basis_factors),
         basis_factors=list(market.basis_factors.values()),

@@ -75,7 +75,7 @@ def add_quotes(connection: Connection, table: Table, *, file_id: int, at: dateti
             revised = connection.execute(_superseding(kind, staged, at)).rowcount
             added = _inserting(kind, staged).returning(target.c.as_of).cte("added")
             counts = dict(connection.execute(select(added.c.as_of, func.count()).group_by(added.c.as_of)).all())
-            changes.tell_dated(connection, kind, counts, is_new)
+            changes.tell_dated(connection, kind, counts, is_new, only_revised=revised == sum(counts.values()))
             change = Change(sum(counts.values()), revised, findings)
         else:
             old = _by_key(kind, connection.execute(_superseding(kind, staged, at).returning(target)).all())

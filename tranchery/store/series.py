@@ -89,10 +89,10 @@ def member_pillars(connection: Connection, index: str, day: date) -> Sequence[Ro
 
 
 def hedge_errors(connection: Connection, series: Mapping[str, date]) -> Sequence[Row]:
-    """For each model and tranche: on how many `dates` it moved, and its root mean square move, `raw` and `hedged`."""
+    """For each model and tranche: on how many clean `dates` it moved, and its root mean square move, `raw` and `hedged`."""
     query = f"""SELECT model, concat(tenor, ' ', attach_pct, '-', detach_pct, '%') AS tranche, count(*) AS dates,
             sqrt(avg(move_pct ^ 2)) AS raw, sqrt(avg(hedged_move_pct ^ 2)) AS hedged
-        FROM risk.hedge_errors {_WITHIN_LINEAGE} AND hedged_move_pct IS NOT NULL AND index_name = ANY(:indices)
+        FROM risk.hedge_errors {_WITHIN_LINEAGE} AND clean AND hedged_move_pct IS NOT NULL AND index_name = ANY(:indices)
             AND as_of > (SELECT max(as_of) - 366 FROM risk.calibrations WHERE index_name = (CAST(:indices AS text[]))[1])
         GROUP BY model, tenor, attach_pct, detach_pct ORDER BY length(tenor), tenor, attach_pct, detach_pct"""
     # The view's own order of joins is the best. On new tables, the planner takes long to find a far worse one.

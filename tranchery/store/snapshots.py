@@ -2,12 +2,13 @@
 
 from dataclasses import fields
 from datetime import date
+from itertools import starmap
 from typing import Any
 
 import numpy as np
 
 from tranchery.market.curves import DiscountCurve
-from tranchery.market.index_market import IndexMarket
+from tranchery.market.index_market import IndexMarket, QuoteFlag
 from tranchery.market.pool import Pool
 from tranchery.market.schedule import Conventions, Schedule
 from tranchery.market.tranche import Quote, Tranche
@@ -20,7 +21,8 @@ def to_snapshot(market: IndexMarket) -> dict[str, Any]:
     def row(quote: Quote) -> list[Any]:
         tranche = quote.tranche
         terms = [tranche.attach, tranche.detach, schedules.index(tranche.schedule), tranche.tenor]
-        return [*terms, quote.running, quote.upfront, quote.bid, quote.ask]
+        carried = quote.carried_from and quote.carried_from.isoformat()
+        return [*terms, quote.running, quote.upfront, quote.bid, quote.ask, quote.annuity, carried]
 
     return {
         "as_of": market.as_of.isoformat(),
@@ -38,18 +40,19 @@ def to_snapshot(market: IndexMarket) -> dict[str, Any]:
         "cds_tenors": market.cds_tenors,
         "maturities": {tenor: maturity.isoformat() for tenor, maturity in market.maturities.items()},
         "assumptions": market.assumptions,
+        "flags": market.flags,
     }
 
 
 def from_snapshot(snapshot: dict[str, Any]) -> IndexMarket:
     schedules = [Schedule(**_arrays(schedule)) for schedule in snapshot["schedules"]]
-    index_quotes, tranche_quotes = (
-        tuple(
-            Quote(Tranche(attach, detach, schedules[i], tenor), *figures)
-            for attach, detach, i, tenor, *figures in snapshot[key]
-        )
-        for key in ("index_quotes", "tranche_quotes")
-    )
+
+    def quote(attach: float, detach: float, schedule: int, tenor: str, *figures: Any) -> Quote:
+        """The earliest formats end at the ask."""
+        carried = [date.fromisoformat(text) for text in figures[5:] if text]
+        return Quote(Tranche(attach, detach, schedules[schedule], tenor), *figures[:5], *carried)
+
+    index_quotes, tranche_quotes = (tuple(starmap(quote, snapshot[key])) for key in ("index_quotes", "tranche_quotes"))
     pool = _arrays(snapshot["pool"])
     return IndexMarket(
         as_of=date.fromisoformat(snapshot["as_of"]),
@@ -63,6 +66,7 @@ def from_snapshot(snapshot: dict[str, Any]) -> IndexMarket:
         cds_tenors=tuple(snapshot["cds_tenors"]),
         maturities={tenor: date.fromisoformat(text) for tenor, text in snapshot.get("maturities", {}).items()},
         assumptions=tuple(snapshot.get("assumptions", ())),
+        flags=tuple(starmap(QuoteFlag, snapshot.get("flags", ()))),
     )
 
 

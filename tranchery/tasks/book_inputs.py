@@ -28,6 +28,7 @@ def load_book(connection: Connection, settings: Settings, day: date, positions: 
     indices = {
         held.index_name for held in positions if held.index_name and "index" in product_class(held.product).columns
     }
+    indices |= {lender for index in indices if (lender := settings.index(index).maps_to)}
     terms = load_contract_terms(connection, settings, day, indices, positions)
     # The range across models is for this date alone, so other dates need only the books' own.
     books_models = {book.model for book in (BookSettings(), *settings.books.values())}
@@ -72,6 +73,7 @@ def load_market(
         terms=terms,
         stored={record.index_name: _load_index(connection, record, models) for record in records},
         blocks=alerts.blocks_on(connection, day),
+        warnings=issues.warnings_on_names(connection, day),
         rejected=issues.index_quotes_in_error(connection, day),
     )
 
@@ -93,7 +95,6 @@ def _load_index(connection: Connection, record: MarketRecord, models: Collection
                 market,
                 calibrations.load_fit(connection, fit).parameters,
                 is_ok=fit.status == Status.OK,
-                message=f"{fit.worst_quote} is off by {fit.worst_relative_error or 0:.0%}",
             )
     return StoredIndex(
         market_id=record.market_id,

@@ -117,7 +117,7 @@ def _store_document(
             issues.add_findings(connection, "file", (finding._replace(file_id=file_id) for finding in told), at)
             issues.close_corrected(connection, table, file_id, at)
             findings += near_duplicates(table, valuations.stored_labels(connection))
-            table = changes
+            table, yielding_to = changes, {}
         else:
             findings += _check_lists(connection, table)
         change = revisions.add_quotes(connection, table, file_id=file_id, at=at, yielding_to=yielding_to)

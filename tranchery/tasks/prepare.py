@@ -5,6 +5,7 @@ from datetime import date, timedelta
 
 from tranchery.assembly.curves import assemble_curves
 from tranchery.assembly.markets import MarketInputs, assemble_markets
+from tranchery.assembly.quote_book import earliest_carried
 from tranchery.assembly.watched import watched
 from tranchery.process_tuning import reuse_freed_memory
 from tranchery.quotes.built import DayMarkets
@@ -85,7 +86,7 @@ def build_markets(workspace: Workspace, dates: Sequence[date], only: Sequence[st
     """For every index quoted on these dates, or `only` these. Each date is saved whole, or not at all."""
     with workspace.database.snapshot() as connection:
         seen, book = staleness.latest_change(connection), load_quotes(connection, dates, workspace.settings)
-        known = issues.open_findings(connection, dates[0], dates[-1])
+        known = issues.open_findings(connection, earliest_carried(dates[0], workspace.settings.checks), dates[-1])
         inputs = MarketInputs(
             book=book,
             listings=load_listings(connection, workspace.settings, book.index_names),

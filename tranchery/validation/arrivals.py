@@ -23,7 +23,7 @@ def missing_inputs(arrivals: Iterable[Arrivals], settings: Settings) -> dict[str
         is_declared = settings.index(index.index_name).names is not None
         arrived = {
             "index quotes": index.has_index,
-            "tranche quotes": index.has_tranches,
+            "tranche quotes": index.has_tranches or settings.index(index.index_name).maps_to is not None,
             "rates": index.has_rates or not index.has_index,
             "members": index.coverage is not None or is_declared or index.lists_a_default,
             "CDS quotes": index.coverage is None
@@ -65,6 +65,9 @@ def late_alerts(
 def _expected_indices(settings: Settings, last_quoted: Mapping[str, date]) -> list[str]:
     active = {index for index, last in last_quoted.items() if last > max(last_quoted.values()) - _DORMANT}
     upcoming = {index for index, terms in settings.indices.items() if terms.follows and index not in last_quoted}
+    borrowing = {index for index, terms in settings.indices.items() if terms.maps_to}
     return sorted(
-        index for index in (active | settings.indices.keys()) - upcoming if not settings.is_over(index, last_quoted)
+        index
+        for index in (active | settings.indices.keys()) - upcoming - borrowing
+        if not settings.is_over(index, last_quoted)
     )

@@ -41,7 +41,9 @@ class Market:
 
     def _pricer(self, key: FitKey) -> tuple[Pricer, IndexMarket]:
         if (fit := self.state.fits.get(key)) is None:
-            raise ValueError(f"{key.index_name} has no usable {key.model} fit on {self.state.day}")
+            has_any = any(other.index_name == key.index_name for other in self.state.fits)
+            remedy = "" if has_any else ". If its tranches are no longer quoted, set maps_to"
+            raise ValueError(f"{key.index_name} has no usable {key.model} fit on {self.state.day}{remedy}")
         if self._as_fitted:
             market, parameters = fit.market, list(fit.parameters)
         else:

@@ -105,7 +105,8 @@ class IndexPools:
         tranches = [
             replace(quote, tranche=replace(quote.tranche, schedule=self.schedule(end)))
             for quote, end in ends.items()
-            if end > now.as_of and now.pool.remaining_notional(quote.tranche.attach, quote.tranche.detach) > 0
+            if end > now.as_of
+            and (fit.lender or now.pool.remaining_notional(quote.tranche.attach, quote.tranche.detach) > 0)
         ]
         unadjusted = now.pool if self.index.is_equal else now.unadjusted_pool
         return replace(
@@ -114,5 +115,6 @@ class IndexPools:
             index_quotes=tuple(index),
             tranche_quotes=tuple(tranches),
             cds_tenors=then.cds_tenors,
-            pool_at_fit=then.pool,
+            fitted_pool=then.fitted_pool,
+            pool_at_fit=None if then.fitted_pool else then.pool,
         )

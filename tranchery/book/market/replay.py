@@ -69,7 +69,11 @@ class Replay:
         """Each point moves as the nearest tenor's skew did at that strike."""
         for key, fit in self._state.fits.items():
             changes: dict[str, list[tuple[float, float]]] = {}
-            for move in self._moves(Kind.CORRELATION, key):
+            # A borrowed skew moves as its lender's did.
+            strikes_of = fit.lender.strikes if fit.lender else {}
+            for move in self._moves(
+                Kind.CORRELATION, key._replace(index_name=fit.lender.index_name) if fit.lender else key
+            ):
                 changes.setdefault(move.factor.tenor or "", []).append((move.factor.strike or 0.0, move.add))
             if not changes:
                 self._remark(
@@ -78,7 +82,8 @@ class Replay:
                 continue
             for tenor, strike in fit.skew:
                 strikes, amounts = zip(*changes[_nearest(tenor, changes)], strict=True)
-                yield Move(Factor(Kind.CORRELATION, key, tenor, strike), add=float(np.interp(strike, strikes, amounts)))
+                amount = float(np.interp(strikes_of.get((tenor, strike), strike), strikes, amounts))
+                yield Move(Factor(Kind.CORRELATION, key, tenor, strike), add=amount)
 
     def _rates(self) -> Iterator[Move]:
         for subject, currency in self._state.currencies.items():

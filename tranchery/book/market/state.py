@@ -15,7 +15,7 @@ from tranchery.market.index_market import IndexMarket
 from tranchery.market.pool import Pool
 from tranchery.market.rate_curves import Forwards, RateQuote, bootstrap_discount_curve
 from tranchery.market.schedule import Conventions
-from tranchery.models.fit import Parameter
+from tranchery.models.fit import FittedQuote, Parameter
 from tranchery.models.protocol import Model
 from tranchery.numerics.arrays import FloatArray
 
@@ -44,14 +44,21 @@ class Claim(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class BookFit:
-    """`market` is the one that it was fitted to. The model adds `correlation_shift` to whatever correlations it has."""
+    """`market` is the one that it was fitted to. The model adds `correlation_shift` to whatever correlations it has.
+
+    A series with no tranche quotes has one that is borrowed from a `lender`'s, which has the quotes to be judged by.
+    """
 
     model: Model
     market: IndexMarket
     parameters: tuple[Parameter, ...]
     is_ok: bool
-    message: str = ""
     correlation_shift: float = 0.0
+    lender: "Lender | None" = None
+
+    @cached_property
+    def fitted(self) -> tuple[FittedQuote, ...]:
+        return self.model.model_quotes(self.market, self.parameters, self.market.tranche_quotes)
 
     @cached_property
     def has_name_parameters(self) -> bool:
@@ -62,6 +69,14 @@ class BookFit:
         """Base correlations by tenor and strike. Most models have none."""
         points = (parameter for parameter in self.parameters if parameter.name == SKEW)
         return {(point.tenor or "", point.detach or 0.0): point.value for point in points}
+
+
+class Lender(NamedTuple):
+    """`strikes` has the lender's strike for each of the borrower's, by tenor."""
+
+    index_name: str
+    fit: BookFit
+    strikes: Mapping[tuple[str, float], float]
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -82,6 +97,11 @@ class IndexState:
     fitted: tuple[Level, ...]
     claims: tuple[Claim, ...] = ()
     shocked_loss: float = 0.0
+    #: On the index's own quotes, which its tranches need not rest on.
+    quote_notes: tuple[Note, ...] = ()
+
+    def notes_at(self, maturity: date) -> list[Note]:
+        return [note for note in self.quote_notes if note.between[0] < maturity < note.between[1]]
 
     @cached_property
     def is_equal(self) -> bool:

@@ -19,6 +19,7 @@ from tranchery.numerics.arrays import FloatArray
 
 # A standard contract is up to this many days shorter than its tenor's, having been dealt before the last roll.
 _ROLL_DAYS = 185
+_USUAL_TENOR = "5Y"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -61,9 +62,17 @@ class SingleNameCds(CreditSwap):
         has_defaulted = self.curve in after.defaulted and self.curve not in before.defaulted
         return 1 - after.defaulted[self.curve] if has_defaulted else 0.0
 
+    def own_quote(self, market: Market) -> tuple[float, float] | None:
+        table = market.state.names
+        tenor = dict(zip(table.maturities, table.tenors, strict=True)).get(self.maturity, "")
+        spread = table.quoted(self.curve).get(tenor)
+        return None if spread is None else (0.0, spread - self.coupon)
+
     def live_notes(self, market: Market, of_market: list[Note]) -> list[Note]:
         table = market.state.names
         tenors, maturities = list(table.quoted(self.curve)), dict(zip(table.tenors, table.maturities, strict=True))
+        if tenors == [_USUAL_TENOR] and self.maturity != maturities[_USUAL_TENOR]:
+            return [*of_market, Note(Standing.OK, f"only {_USUAL_TENOR} is quoted, so its curve is taken to be flat")]
         if self.maturity > maturities[tenors[-1]]:
             return [*of_market, Note(Standing.EXTRAPOLATED, f"the name is not quoted beyond {tenors[-1]}")]
         if (maturities[tenors[0]] - self.maturity).days > _ROLL_DAYS:

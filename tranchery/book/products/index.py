@@ -37,8 +37,14 @@ class IndexCds(PoolSwap):
         legs = index_legs(pool, pools.schedule(contracts[0].maturity), pools.discount)
         return pool.factor * legs.upfront(np.array([contract.coupon for contract in contracts]))
 
+    def own_quote(self, market: Market) -> tuple[float, float] | None:
+        pools = market.pools(self.index)
+        quotes = (pools.quote(level) for level in pools.live(pools.index.quoted) if level.maturity == self.maturity)
+        return next(((quote.upfront or 0.0, quote.running - self.coupon) for quote in quotes), None)
+
     def live_notes(self, market: Market, of_market: list[Note]) -> list[Note]:
         notes = super().live_notes(market, of_market)
+        notes += market.state.indices[self.index].notes_at(self.maturity)
         ends = [level.maturity for level in market.state.indices[self.index].quoted]
         if ends and not min(ends) <= self.maturity <= max(ends):
             notes.append(Note(Standing.EXTRAPOLATED, f"the index is quoted only from {min(ends)} to {max(ends)}"))

@@ -131,7 +131,20 @@ class Contract(ABC):
 
     def notes(self, market: Market) -> list[Note]:
         """For a contract that has a value in this market."""
-        return [note for underlying in self.underlyings for note in market.state.notes.get(underlying, ())]
+        notes = (note for underlying in self.underlyings for note in market.state.notes.get(underlying, ()))
+        return [note for note in notes if note.between[0] < self.maturity < note.between[1]]
+
+    def with_coupon(self, change: float) -> Self | None:
+        """The same contract on a higher coupon, which gives its annuity and par spread. None if it has no coupon."""
+        return None
+
+    def own_quote(self, market: Market) -> tuple[float, float] | None:
+        """Where the market quotes this very contract: the upfront, and by how much the quote's coupon exceeds its own."""
+        return None
+
+    @property
+    def running(self) -> float:
+        return 0.0
 
     @classmethod
     def adjoint(cls, measure: Measure, contracts: Sequence[Self], base: Repricer) -> Mapping[Self, list[Risk]] | None:

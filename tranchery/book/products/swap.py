@@ -33,6 +33,13 @@ class CreditSwap(Contract):
         """The part of its pool's losses that it covers."""
         return 0.0, 1.0
 
+    @property
+    def running(self) -> float:
+        return self.coupon
+
+    def with_coupon(self, change: float) -> Self:
+        return replace(self, coupon=self.coupon + change)
+
     def known_by(self, day: date) -> Self:
         return replace(self, defaults=self._defaults_by(day)) if self.defaults else self
 

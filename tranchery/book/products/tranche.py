@@ -8,10 +8,11 @@ from tranchery.book.market.built import Market
 from tranchery.book.market.factors import FitKey, Kind
 from tranchery.book.market.state import MarketState
 from tranchery.book.measures import CS01, JUMP_TO_DEFAULT, Measure, Risk
-from tranchery.book.notes import Note, Standing
+from tranchery.book.notes import Note
 from tranchery.book.products.pool_swap import PoolSwap
 from tranchery.book.products.protocol import Repricer, Trade
 from tranchery.book.products.tranche_batch import TrancheBatch
+from tranchery.book.products.tranche_notes import notes_on_quotes, own_quote
 from tranchery.book.products.tranche_risks import tranche_cs01, tranche_jumps
 from tranchery.numerics.arrays import FloatArray
 
@@ -64,12 +65,20 @@ class IndexTranche(PoolSwap):
             market.once(contract, lambda: batch)
         return batch.values()
 
+    def _years(self, market: Market) -> float:
+        return market.pools(self.index).schedule(self.maturity).maturity
+
+    def own_quote(self, market: Market) -> tuple[float, float] | None:
+        quote = own_quote(market.state.fits[self.fit], self.strikes, self._years(market))
+        return (quote.upfront or 0.0, quote.running - self.coupon) if quote else None
+
     def live_notes(self, market: Market, of_market: list[Note]) -> list[Note]:
-        fit, notes = market.state.fits[self.fit], []
-        if not fit.is_ok:
-            notes.append(Note(Standing.POOR_FIT, f"{self.model} is a poor fit: {fit.message}"))
-        batch = market.once(self, lambda: self._priced([self], market))
-        return [*notes, *super().live_notes(market, of_market), *batch.notes[self]]
+        """A contract that is quoted is judged by its quote, whatever the model does on the way there."""
+        notes = [*notes_on_quotes(market.state.fits[self.fit], self.strikes, self._years(market))]
+        notes += super().live_notes(market, of_market)
+        if self.own_quote(market):
+            return notes
+        return notes + market.once(self, lambda: self._priced([self], market)).notes[self]
 
     @classmethod
     def adjoint(cls, measure: Measure, contracts: Sequence[Self], base: Repricer) -> Mapping[Self, list[Risk]] | None:

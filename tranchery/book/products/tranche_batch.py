@@ -95,7 +95,10 @@ class TrancheBatch:
             for at, place in enumerate(part.places):
                 contract = self.contracts[place]
                 faults = arbitrages(part.book.tranches[at : at + 1], losses[:, at:])
-                found[contract] = [*self._extrapolations(contract), *(Note(Standing.POOR_FIT, text) for text in faults)]
+                found[contract] = [
+                    *self._extrapolations(contract),
+                    *(Note(Standing.POOR_FIT, *fault) for fault in faults),
+                ]
         return found
 
     def _extrapolations(self, contract: CreditSwap) -> list[Note]:
@@ -103,6 +106,6 @@ class TrancheBatch:
             [strike for strike in map(self.market.pool.remaining_strike, contract.strikes) if strike > 0]
         )
         # The series' assumed terms are among the market's notes already, and are no extrapolation.
-        market = replace(self.market, assumptions=())
+        market = replace(self.market, assumptions=(), flags=())
         doubts = cautions(self._all_tenors, market, strikes, self.schedule.maturity)
         return [Note(Standing.EXTRAPOLATED, text) for text in doubts]

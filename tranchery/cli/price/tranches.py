@@ -1,6 +1,7 @@
 """Products that need only expected losses, and so work under every model."""
 
 from enum import StrEnum
+from math import isfinite
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -102,6 +103,8 @@ def _price(
     coupon: float | None,
     form: Format,
 ) -> None:
+    from tranchery.market.tranche import Quote
+    from tranchery.pricing.deltas import tranche_deltas
     from tranchery.pricing.tranches import usual_coupon
 
     market = fits[0].market
@@ -120,14 +123,22 @@ def _price(
             "annuity": priced.annuity,
             "expected_loss_pct": 100 * priced.expected_loss,
         }
-        return [quote | legs | {"warnings": priced.warnings}]
+        hedges = () if start else tranche_deltas(fit.pricer, fit.market, [Quote(contract, running)], by_name=False)
+        delta = next((float(hedge.values[0]) for hedge in hedges if hedge.kind == "index"), None)
+        return [
+            quote | legs | {"warnings": priced.warnings, "delta": delta if delta is None or isfinite(delta) else None}
+        ]
 
     rows = deal.for_each_model(fits, value)
     good = [row for row in rows if row["fit_status"] == "ok"]
     ends = {name: sorted(row[name] for row in good) for name in ("spread_bp", "upfront_pct")}
+    deltas = sorted(row["delta"] for row in good if row["delta"] is not None)
     if len(rows) > 1 and form is not Format.TABLE:
         ranges = {f"range_{name}": own[-1] - own[0] if len(good) > 1 else None for name, own in ends.items()}
-        rows = [row | ranges | {"range_models": len(good)} for row in rows]
+        rows = [
+            row | ranges | {"range_models": len(good), "range_delta": deltas[-1] - deltas[0] if deltas[1:] else None}
+            for row in rows
+        ]
     print_records(deal.with_fixed_columns(rows, form), form)
     if len(rows) > 1 and form is Format.TABLE:
         spreads, upfronts = ends.values()
@@ -135,6 +146,8 @@ def _price(
         if len(good) > 1:
             span = f"{spreads[0]:.2f} to {spreads[-1]:.2f} bp, or {upfronts[0]:.3f}% to {upfronts[-1]:.3f}% upfront"
             print(f"Model range: {span}, across {count}")
+            if deltas[1:]:
+                print(f"Delta range: {deltas[0]:.3f} to {deltas[-1]:.3f} times its notional of the index")
         else:
             print(f"Model range: none, with {count}")
 

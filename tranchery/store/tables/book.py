@@ -77,6 +77,7 @@ VALUATIONS = Table(
     Column("superseded_at", TIMESTAMP),
     Column("pnl_status", Text),
     Column("slip", Text),
+    *(Column(name, Double) for name in ("par_spread_bp", "upfront_pct", "quote_gap")),
     CheckConstraint("(status = 'unvalued') = (clean_value IS NULL)"),
     PrimaryKeyConstraint("book_day_id", "quote_id"),
     Index(None, "quote_id"),

@@ -99,6 +99,7 @@ MARKETS = Table(
     required("quote_ids", ARRAY(BigInteger)),
     required("settings", JSONB),
     required("warnings", ARRAY(Text)),
+    Column("outlier_tenors", ARRAY(Text)),
     required("names", ARRAY(Text)),
     required("basis_tenors", ARRAY(Text)),
     required("basis_factors", ARRAY(Double)),
@@ -125,6 +126,7 @@ INDEX_TERMS = Table(
     required("par_spread_bp", Double),
     required("annuity", Double),
     Column("assumed", Text),
+    Column("quoted_bp", Double),
     PrimaryKeyConstraint("market_id", "tenor"),
 )
 
