@@ -13,6 +13,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_valida
 
 from tranchery.errors import Refusal
 from tranchery.market.dates import split_tenor, standard_tenor
+from tranchery.market.index_names import identity, spelt_as
 from tranchery.models.registry import MODEL_NAMES, model_class
 
 if TYPE_CHECKING:
@@ -149,6 +150,9 @@ class ReadOptions(Section):
 
     as_of: date | None = None
     index: str | None = None
+    name: str | None = None
+    book: str | None = None
+    party: str | None = None
     currency: str | None = None
     tenor: str | None = None
     unit: Unit | None = None
@@ -174,6 +178,8 @@ class Mapping(ReadOptions):
     columns: dict[str, str] = {}
     units: dict[str, Unit] = {}
     constants: dict[str, str | float | date] = {}
+    #: By column: the vendor's words, each with ours.
+    values: dict[str, dict[str, str]] = {}
 
     @model_validator(mode="after")
     def _columns_of_its_kind(self) -> Self:
@@ -184,6 +190,8 @@ class Mapping(ReadOptions):
         named = [*self.columns, *self.units, *self.constants]
         if named and self.kind is None:
             raise ValueError("a mapping with columns, units or constants needs a kind")
+        if unknown := [name for name in self.values if all(name not in kind.columns for kind in KINDS.values())]:
+            raise ValueError(f"no kind of row has the column {unknown[0]!r}")
         if self.kind and (unknown := [name for name in named if name not in KINDS[self.kind].columns]):
             raise ValueError(
                 f"{self.kind} rows have no {unknown[0]!r}; they have {', '.join(KINDS[self.kind].columns)}"
@@ -239,7 +247,8 @@ class Settings(Section):
                 self.model(name)
 
     def index(self, name: str) -> IndexSettings:
-        return self.indices.get(name) or IndexSettings()
+        """Under any of its spellings."""
+        return self.indices.get(spelt_as(name, self.indices)) or IndexSettings()
 
     def book(self, name: str) -> BookSettings:
         return self.books.get(name) or BookSettings()
@@ -250,14 +259,16 @@ class Settings(Section):
     def is_over(self, name: str | None, quoted: Collection[str | None]) -> bool:
         """Whether an index has been retired, or the series that follows it is among those `quoted`."""
         retired = self.index(name or "").retired
-        followed = name is not None and any(self.index(other or "").follows == name for other in quoted)
+        followed = name is not None and any(
+            identity(self.index(other or "").follows or "") == identity(name) for other in quoted
+        )
         return followed or (retired is not None and retired <= date.today())
 
-    def predecessors(self, name: str) -> list[str]:
-        """The index and the earlier series that it follows, latest first."""
+    def predecessors(self, name: str, stored: Collection[str] = ()) -> list[str]:
+        """The index and the earlier series that it follows, latest first and as they are `stored`."""
         chain = [name]
-        while (earlier := self.index(chain[-1]).follows) and earlier not in chain:
-            chain.append(earlier)
+        while (earlier := self.index(chain[-1]).follows) and spelt_as(earlier, stored) not in chain:
+            chain.append(spelt_as(earlier, stored))
         return chain
 
 

@@ -8,7 +8,6 @@ import pytest
 from tests.assembly.from_files import book_of, read_quotes
 from tests.outside_data import data_path
 from tranchery.market.cds import value_quoted_cds
-from tranchery.market.dates import tenor_years
 from tranchery.market.holidays import Holidays
 from tranchery.market.rate_conventions import RateTerms
 from tranchery.market.rate_curves import RateQuote, bootstrap_discount_curve
@@ -16,7 +15,7 @@ from tranchery.settings import Settings
 
 # These grids were not made from the files that they name: docs/indices.md has the evidence.
 OTHER_SPOT = {"InterestRates_AUD_20090909.xml": 2, "InterestRates_NZD_20090909.xml": 0}
-UNEXPLAINED = {"InterestRates_AUD_20090907.xml", "InterestRates_NZD_20090907.xml", "InterestRates_SGD_20090909.xml"}
+OTHER_RATES = {"InterestRates_AUD_20090907.xml", "InterestRates_NZD_20090907.xml", "InterestRates_SGD_20090909.xml"}
 
 
 def worst_miss(rows, discount):
@@ -33,7 +32,7 @@ def worst_miss(rows, discount):
 @pytest.fixture(scope="module")
 def grids():
     """Each file's rows, trade date, currency and quotes, and the quotes of all the files."""
-    folder = data_path("isda/grids_2009")
+    folder = data_path("isda/grids_2009_corrected")
     book = book_of(paths := sorted((folder / "rates").iterdir()))
     quotes = read_quotes(paths, Settings())[0].rates.records()
     by_file = enumerate(pd.read_csv(folder / "grid.csv").groupby("rates_file"))
@@ -53,24 +52,18 @@ def test_grids_match_from_the_files_of_their_own_dates(grids):
     misses = {
         name: worst_miss(rows, book.discounting(day, currency).curve)
         for name, (rows, day, currency, quotes) in files.items()
-        if quotes[0].as_of == day and name not in {*OTHER_SPOT, *UNEXPLAINED}
+        if name not in {*OTHER_SPOT, *OTHER_RATES}
     }
-    assert len(misses) == 27 and max(misses.values()) < 5
+    assert sum(len(files[name][0]) for name in misses) == 975 and max(misses.values()) < 5
 
 
-def test_grids_that_name_the_next_days_file_match_their_own_days_rates(grids):
-    history = pd.read_csv(
-        data_path("history/isda_rates_2004_2015.csv.gz"), names=["day", "ccy", "tenor", "rate"], header=0
-    )
-    misses = []
-    for rows, day, currency, quotes in grids[0].values():
-        own = history[(history["day"] == str(day)) & (history["ccy"] == currency)]
-        if quotes[0].as_of != day and len(own):
-            rates = [
-                RateQuote("deposit" if tenor_years(r.tenor) <= 1 else "swap", r.tenor, r.rate) for r in own.itertuples()
-            ]
-            misses.append(worst_miss(rows, bootstrap_discount_curve(day, currency, rates)))
-    assert len(misses) == 6 and max(misses) < 5
+def test_the_overnight_rate_grids():
+    folder, day = data_path("isda/rfr_2021-04-30"), date(2021, 4, 30)
+    book = book_of([folder / "rates.csv"])
+    for row in pd.read_csv(folder / "grid.csv").itertuples():
+        discount = book.discounting(day, row.currency).curve
+        value = value_quoted_cds(day, date.fromisoformat(row.maturity), row.spread_bp / 1e4, 0.4, discount)
+        assert 1e7 * value.upfront(row.coupon_bp / 1e4) == pytest.approx(1e7 * row.clean_upfront, abs=0.05), row
 
 
 @pytest.mark.parametrize(("name", "spot_days"), OTHER_SPOT.items())
@@ -82,7 +75,7 @@ def test_grids_made_with_another_spot_date_match_on_it(grids, name, spot_days):
 
 
 def test_tokyos_calendar_is_isdas_list():
-    listed = set(map(date.fromisoformat, data_path("isda/grids_2009/TYO_holidays.txt").read_text().split()))
+    listed = set(map(date.fromisoformat, data_path("isda/grids_2009_corrected/TYO_holidays.txt").read_text().split()))
     ours = {day for year in range(2009, 2050) for day in Holidays.TOKYO.in_year(year)}
     # The grids of spring 2009 ignore the first. The equinoxes of the two late years are forecasts, which differ.
     assert listed - ours == {date(2009, 3, 20)} and {day.year for day in ours - listed} == {2043, 2049}

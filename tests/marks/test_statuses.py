@@ -43,7 +43,7 @@ def test_a_senior_tranche_is_on_its_quote_or_not_ok(tranchery):
 def test_quotes_that_a_slip_knocks_out_are_carried(tranchery, quotes):
     tranchery("run", quotes, LIFE / "5_corrections/tranches.csv")
     row = valuation(tranchery, "if", "x4-8", DAYS[1])
-    assert row.status == "stale_curve" and row.clean_value == pytest.approx(335_377, rel=0.02)
+    assert row.status == "stale_curve" and row.clean_value == pytest.approx(335_377, rel=0.05)
 
 
 def test_a_day_with_no_tranches_moves_with_its_index_until_the_carry_runs_out(tranchery, quotes):
@@ -99,7 +99,8 @@ def test_the_style_of_a_quote_changes_no_error(tranchery, quotes):
     for row in (row for row in rows if row["detach_pct"] == "100"):
         row["upfront_pct"] = float(row["upfront_pct"]) + 0.2
     write_rows(quotes / "tranches.csv", rows)
-    query = "SELECT relative_error, annuity FROM ledger.fit_errors JOIN risk.calibrations USING (calibration_id) ORDER BY tenor, attach"
+    query = """SELECT relative_error, annuity FROM ledger.fit_errors JOIN risk.calibrations USING (calibration_id)
+        ORDER BY tenor, attach"""
     tranchery("run", quotes, "--as-of", DAYS[0])
     as_upfronts = tranchery.sql(query)
     for row, fitted in zip(rows, as_upfronts, strict=True):

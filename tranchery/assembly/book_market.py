@@ -128,7 +128,8 @@ class BookMarket:
     def _lender(self, index: str) -> str | None:
         """Only a series that has no tranche quotes, given or carried, needs one."""
         has_quotes = index in self.stored and self.stored[index].market.tranche_quotes
-        return None if has_quotes else self.terms.settings.index(index).maps_to
+        lender = None if has_quotes else self.terms.settings.index(index).maps_to
+        return lender and self.terms.listings.stored_name(lender)
 
     def _borrowed(self, state: MarketState, index: IndexState) -> dict[FitKey, BookFit]:
         """With the lender's own, whose moves a replay needs."""

@@ -176,7 +176,7 @@ class _Trade:
         return Reference(key, maturity, tuple(events))
 
     def on_index(self) -> Reference[str]:
-        index = self.position.index_name or ""
+        index = self.terms.listings.stored_name(self.position.index_name or "")
         maturity, (shares, usual) = self._series_maturity(index), self.terms.index_defaults(index, self.day)
         if maturity.assumption:
             self._assume(maturity.assumption)

@@ -1,18 +1,17 @@
 """Which defaulted names an index's quotes still hold, and the same quotes on the survivors alone."""
 
-import re
 from dataclasses import dataclass, field, replace
 from itertools import accumulate
 
 from tranchery.assembly.index_pool import IndexPool
 from tranchery.market.curves import DiscountCurve
 from tranchery.market.index_basis import index_legs
+from tranchery.market.index_names import parse_index_name
 from tranchery.market.tranche import Quote
 from tranchery.phrases import counted, listed
 from tranchery.quotes.defaults import Default
 from tranchery.quotes.records import IndexQuote, TrancheQuote
 
-_VERSION_IN_NAME = re.compile(r".*\d[\W_]*V(?:ERSION)?[\W_]*(\d{1,3})(?![\dYM])", re.IGNORECASE)
 # Factors are published to three decimals or more.
 _ROUNDING = 6e-4
 
@@ -30,12 +29,12 @@ class QuotedVersions:
         terms, defaults = self.listing.terms, list(self.listing.shares)
         rows: list[IndexQuote | TrancheQuote] = [row, *terms.index_quotes, *terms.tranche_quotes]
         stating = next((other for other in rows if other.factor or other.version), None)
-        named = _VERSION_IN_NAME.match(terms.name)
+        named = parse_index_name(terms.name)
         if stating and stating.factor and (gone := self._gone_at(stating.factor)) is not None:
             return defaults[gone:]
-        version = int((stating and stating.version) or (named and named[1]) or 0)
+        version = int((stating and stating.version) or (named and named.version) or 0)
         if version > len(defaults) + 1:
-            self._doubt(f"version {version} means that {counted(version - 1, 'name')} have gone")
+            self._doubt(f"version {version} means that it has lost {counted(version - 1, 'name')}")
         if version:
             return defaults[version - 1 :]
         return [default for default in defaults if not default.left_quotes and not self._has_left(default)]

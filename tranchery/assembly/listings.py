@@ -1,17 +1,17 @@
 """The members lists and the credit events, looked up by index or by name."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date, timedelta
 from statistics import median_high
 
 from tranchery.assembly.defaults import EventRecord, merged, occurrences
 from tranchery.assembly.pools import STANDARD_CLAUSES, one_curve
-from tranchery.market.families import series_of
+from tranchery.market.index_names import identity, series_of, spelt_as
 from tranchery.quotes.defaults import Default, PoolMember, QuotedRecoveries
 from tranchery.quotes.history import SeriesHistory, history_of
 from tranchery.quotes.kinds import CDS, EVENTS, MEMBERS
-from tranchery.quotes.readings import Reading, Slice, note
+from tranchery.quotes.readings import SPELLING, Reading, Slice, address, note
 from tranchery.quotes.records import CdsQuote, CreditEvent, IndexMember
 from tranchery.settings import IndexSettings, Settings
 
@@ -27,6 +27,7 @@ class Listings:
     events: Sequence[CreditEvent] = ()
     settings: Settings = field(default_factory=Settings)
     histories: Mapping[str, SeriesHistory] = field(default_factory=dict)
+    spellings: Collection[str] = ()
     quotes_of: Callable[[str, date, date], Sequence[CdsQuote]] = lambda *_: ()
 
     def __post_init__(self) -> None:
@@ -60,6 +61,11 @@ class Listings:
         return [
             PoolMember(row.name, row.weight, row.sector, self._default_in(row, index, day), row.file_id) for row in rows
         ]
+
+    def stored_name(self, index: str) -> str:
+        """The spelling under which an index's quotes and members are stored."""
+        note(Slice(address(SPELLING, identity(index))), found=(found := spelt_as(index, self.spellings)))
+        return found
 
     def records_defaults(self, index: str) -> tuple[bool, bool]:
         """Whether any of the list's rows has a default, and whether all have. This alone looks beyond the date."""

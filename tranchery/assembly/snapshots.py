@@ -68,6 +68,9 @@ class BookSnapshot:
                 return None
             self._closed.append(name)
             return _closing(now.row, self.day)
+        if now and now.row.trade_date < self.day <= row.trade_date:
+            # A report that gives no trade dates dates every position itself.
+            row = replace(row, trade_date=now.row.trade_date)
         if now is None or name in self.only_listed_since or row.trade_date >= self.day:
             return _over(versions[0], row) if versions else replace(row, effective_date=None)
         has_ended = (row.end_date or date.max) <= self.day

@@ -9,7 +9,8 @@ from typing import Generic, TypeVar
 
 from tranchery.assembly.pools import Blocked
 from tranchery.market.dates import RollRule, standard_maturity
-from tranchery.market.families import Series, series_of
+from tranchery.market.families import Series
+from tranchery.market.index_names import parse_index_name, series_of
 from tranchery.market.pool import STANDARD_RECOVERY
 from tranchery.phrases import listed
 from tranchery.quotes.history import SeriesHistory
@@ -82,7 +83,9 @@ class SeriesTerms:
             return Term(stated)
         current = standard_maturity(self.day, tenor, RollRule.SEMIANNUAL)
         series = self.series
-        if self.settings.on_the_run or (series and not series.is_numbered):
+        if series and not series.is_numbered:
+            return Term(series.maturity(tenor) or current)
+        if self.settings.on_the_run:
             return Term(current)
         if series and series.began - _WHEN_ISSUED <= self.day and (own := series.maturity(tenor)):
             return Term(own)
@@ -110,7 +113,8 @@ class SeriesTerms:
 
 def names_one_series(name: str, settings: IndexSettings) -> bool:
     """Otherwise the name means whichever series is current."""
-    return bool(_ENDS_IN_A_NUMBER.fullmatch(name)) and not settings.on_the_run
+    parsed = parse_index_name(name)
+    return bool(parsed.number if parsed else _ENDS_IN_A_NUMBER.fullmatch(name)) and not settings.on_the_run
 
 
 def _agreed(rule: str, complaint: str, offered: set[Value | None]) -> Value | None:

@@ -15,7 +15,7 @@ from tranchery.cli.pipeline import fetch, read_all
 from tranchery.errors import Refusal
 from tranchery.phrases import counted, inert
 from tranchery.progress import say
-from tranchery.quotes.findings import Finding
+from tranchery.quotes.findings import NOT_TAKEN, Finding
 
 if TYPE_CHECKING:
     from tranchery.quotes.table import Table
@@ -82,10 +82,10 @@ def _report(name: str, findings: list[Finding]) -> None:
     seen = Counter[str]()
     for finding in findings:
         seen[finding.rule] += 1
-        if seen[finding.rule] <= _OF_EACH_RULE:
+        if seen[finding.rule] <= _OF_EACH_RULE or finding.rule == NOT_TAKEN:
             say(f"{finding.place(name)}: {finding.severity}: {finding.message} ({finding.rule})")
     for rule, count in seen.items():
-        if count > _OF_EACH_RULE:
+        if count > _OF_EACH_RULE and rule != NOT_TAKEN:
             say(f"{name}: and {count - _OF_EACH_RULE:,} more ({rule})")
 
 

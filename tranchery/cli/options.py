@@ -45,6 +45,7 @@ class Format(StrEnum):
     TABLE = "table"
     CSV = "csv"
     JSON = "json"
+    XLSX = "xlsx"
 
 
 def _date(text: str) -> date:
@@ -98,7 +99,9 @@ def refusing() -> Iterator[None]:
         raise Refusal(str(error)) from None
 
 
-FormatOption = Annotated[Format, typer.Option("--format", case_sensitive=False, help="How to print rows.")]
+FormatOption = Annotated[
+    Format, typer.Option("--format", case_sensitive=False, help="How to print rows. Send xlsx to a file with >.")
+]
 AsOf = Annotated[date | None, date_option("--as-of", help="The trading date.")]
 Index = Annotated[str | None, typer.Option("--index", help="The index.")]
 OneModel = Annotated[
@@ -120,6 +123,9 @@ _READ_OPTIONS: dict[str, Any] = {
     "index": Annotated[
         str | None, typer.Option(help="The index of a file that names none. `run` calibrates only this one.")
     ],
+    "name": Annotated[str | None, typer.Option(help="The reference entity of a history that names none.")],
+    "book": Annotated[str | None, typer.Option(help="The book of a trade file that names none.")],
+    "party": Annotated[str | None, typer.Option(metavar="ID", help="Which of a trade's two parties you are.")],
     "currency": Annotated[str | None, typer.Option(help="The currency of a file that gives none.")],
     "tenor": Annotated[
         str | None, typer.Option(parser=tenor_of, metavar="TENOR", help="The tenor of a file that gives none.")

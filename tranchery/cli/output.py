@@ -9,12 +9,18 @@ from decimal import Decimal
 from typing import Any, TextIO
 
 from tranchery.cli.options import Format
+from tranchery.cli.workbook import workbook
+from tranchery.errors import Refusal
 from tranchery.phrases import inert
 
 
 def print_rows(columns: Sequence[str], rows: Iterable[Sequence[Any]], form: Format) -> None:
     if form is Format.CSV:
         write_csv(sys.stdout, columns, rows)
+    elif form is Format.XLSX:
+        if sys.stdout.isatty():
+            raise Refusal("a workbook cannot be shown here. Send it to a file, as in --format xlsx > rows.xlsx")
+        sys.stdout.buffer.write(workbook(columns, rows))
     elif form is Format.JSON:
         objects = (json.dumps(dict(zip(columns, row, strict=True)), default=_jsonable, allow_nan=False) for row in rows)
         print("[" + ",\n ".join(objects) + "]")

@@ -21,6 +21,7 @@ def run(
     paths: Annotated[list[Path], typer.Argument(help="Files or folders.")], reading: Any, model: Models = None
 ) -> None:
     """Ingest files, then validate, bootstrap and calibrate their dates in order."""
+    from tranchery.market.index_names import identity
     from tranchery.store import settled
 
     workspace, contents = session.workspace(), fetch(paths)
@@ -43,7 +44,8 @@ def run(
             outcome = run_files(workspace, Delivery(files), reading.as_of, selection)
     if reading.as_of and not outcome.dates:
         raise Refusal(f"the files are stored, but there are no quotes for {reading.as_of}")
-    if reading.index and not (outcome.fits or outcome.blocks or any(reading.index in file.indices for file in files)):
+    is_quoted = any(identity(name) == identity(reading.index or "") for file in files for name in file.indices)
+    if reading.index and not (outcome.fits or outcome.blocks or is_quoted):
         raise Refusal(f"the files are stored, but there are no quotes for {reading.index!r} on their dates")
     if outcome.is_settled:
         with workspace.database.transaction() as connection:

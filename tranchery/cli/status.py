@@ -36,10 +36,12 @@ def status(
     Exit status 1 means a failed fit, a blocked date, late data, a rejected file, a stale result, or no results at all.
     """
     from tranchery.store import health as store
+    from tranchery.store.index_names import as_stored
     from tranchery.tasks.changed_settings import changed_settings, naming
 
     workspace = session.workspace()
     with workspace.database.snapshot() as connection:
+        index = index and as_stored(connection, index)
         healths = [health for health in store.index_health(connection) if index in (None, health.index)]
         stale = store.stale_results(connection, index)
         curves, books = (None, []) if index else (store.latest_curves(connection), store.latest_books(connection))

@@ -1,4 +1,4 @@
-"""Open a file by its content: gzip, zip, workbook, XML or text."""
+"""Open a file by its content: gzip, zip, workbook, XML, JSON or text."""
 
 import gzip
 import io
@@ -9,7 +9,7 @@ from functools import partial
 from pathlib import PurePosixPath
 
 from tranchery.errors import Refusal
-from tranchery.feeds import isda_xml, limits
+from tranchery.feeds import json_files, limits, xml
 from tranchery.feeds.folders import looks_like_data
 from tranchery.feeds.grid import Grid
 from tranchery.feeds.text_files import read_text
@@ -36,8 +36,10 @@ class _Unpacker:
                 yield from self.open(self._gunzip(label, content), part, depth + 1)
             elif content.startswith(_OLD_EXCEL):
                 yield from read_workbook(self.name, part, content, self.sheet, self.allowance)
-            elif isda_xml.is_xml(content):
-                yield isda_xml.read_rates(label, part, content)
+            elif xml.is_xml(content):
+                yield xml.read_xml(label, part, content)
+            elif json_files.is_json(content):
+                yield json_files.read_json(label, part, content, self.allowance)
             elif content.startswith((b"PK\x03\x04", b"PK\x05\x06")):
                 yield from self._unzip(label, content, part, depth)
             else:

@@ -2,24 +2,34 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from statistics import median
 
 import numpy as np
 
 from tranchery.feeds import dates, numbers
 from tranchery.feeds.draft import Draft
+from tranchery.feeds.index_names import under_one_name, with_terms_in_names
+from tranchery.feeds.prices import with_upfronts
 from tranchery.feeds.sheet import Sheet
-from tranchery.feeds.tranche_prices import with_upfronts
+from tranchery.feeds.trade_words import in_our_words
 from tranchery.quotes.cells import Cells
 from tranchery.quotes.findings import Severity
-from tranchery.quotes.kinds import TRANCHE_COUPONS_BP, TRANCHES
+from tranchery.quotes.kinds import CDS, POSITIONS, STANDARD_COUPONS_BP, TRANCHE_COUPONS_BP, TRANCHES
 from tranchery.quotes.schema import Form
 from tranchery.quotes.table import Table
-from tranchery.settings import ReadOptions
+from tranchery.settings import Mapping, ReadOptions
 
 Parser = Callable[[str], str | None]
 
-_OPTIONS = {"date": "as_of", "index": "index", "currency": "currency", "tenor": "tenor", "instrument": "instrument"}
+_OPTIONS = {
+    "date": "as_of",
+    "index": "index",
+    "currency": "currency",
+    "tenor": "tenor",
+    "instrument": "instrument",
+    "name": "name",
+}
 _NOUNS = {Form.DATE: "a date", Form.TENOR: "a tenor such as 5Y"}
 _INSTRUMENTS = {
     "m": "deposit",
@@ -63,7 +73,9 @@ class Converter:
         votes = own if own["."] or own[","] else sum(self._votes.values(), Counter[str]())
         mark = "," if votes[","] > votes["."] else "."
         doubtful = own["?,"] + own["?."] > 0 and not self.options.decimal
-        if self.options.decimal:
+        if self.sheet.grid.has_plain_figures and not own[","]:
+            mark = "."
+        elif self.options.decimal:
             mark, other = (",", ".") if self.options.decimal == "comma" else (".", ",")
             if own[other] and not own[mark]:
                 message = (
@@ -99,6 +111,8 @@ class Converter:
         bare = [float(n) for text in cells.texts if not numbers.stated_unit(text) and (n := parser(text)) is not None]
         if not bare:
             return form.value
+        if name == "coupon_bp":
+            return self._unit_of_coupons(bare)
         typical = median(map(abs, bare))
         evident = (
             "bp" if typical >= 25 else "percent" if name == "rate_pct" and min(bare) > 0.5 and max(bare) < 15 else None
@@ -115,6 +129,16 @@ class Converter:
         self.sheet.note("unit", f"{what} were read as {evident}, the only plausible unit; --unit overrides this")
         return evident
 
+    def _unit_of_coupons(self, bare: list[float]) -> str:
+        """Most are standard, which shows their unit."""
+        for unit, factor in {"bp": 1, "percent": 100, "fraction": 1e4}.items():
+            if 2 * sum(round(coupon * factor, 6) in STANDARD_COUPONS_BP for coupon in bare) > len(bare):
+                self.sheet.note("unit", f"the coupons were read as {unit}, in which most are standard")
+                return unit
+        if not self.options.unit:
+            raise self.sheet.refusal("the coupons could be in more than one unit. Say --unit bp, percent or fraction")
+        return self.options.unit
+
 
 def _tidy(name: str, form: Form, text: str) -> str:
     text = " ".join(text.split())
@@ -130,8 +154,9 @@ def _tidy(name: str, form: Form, text: str) -> str:
     return text.upper() if form is Form.CODE else text
 
 
-def to_table(sheet: Sheet, draft: Draft, options: ReadOptions) -> Table:
+def to_table(sheet: Sheet, draft: Draft, options: Mapping) -> Table:
     """A table with every column of the kind. Those that the file lacks come from the options."""
+    draft = with_terms_in_names(_translated(draft, options), options)
     kind, rows = draft.kind, len(draft.lines)
     raw = {name: draft.columns.get(name, Cells.constant("", rows)) for name in kind.columns}
     lacking = [name for name in kind.required if name in _OPTIONS and name not in draft.columns]
@@ -147,6 +172,10 @@ def to_table(sheet: Sheet, draft: Draft, options: ReadOptions) -> Table:
         if name in draft.units and given is None:
             given = converter.unit_of(name, forms[name], cells)
         columns[name] = converter.convert(name, forms[name], cells, given)
+    if kind is CDS:
+        columns = with_upfronts(columns, converter.faults)
+    if kind is POSITIONS:
+        columns = in_our_words(sheet, columns, converter.faults)
     if kind is TRANCHES:
         columns = with_upfronts(columns, converter.faults)
         failed = (
@@ -157,4 +186,14 @@ def to_table(sheet: Sheet, draft: Draft, options: ReadOptions) -> Table:
         cause = "the upfront is not available, and running_bp looks like its coupon and not like a par spread"
         converter.faults[failed & np.isin(columns["running_bp"].floats(), TRANCHE_COUPONS_BP)] = cause
     unstated = frozenset(name for name in kind.columns if name not in draft.columns and not any(columns[name].texts))
-    return Table(kind, draft.lines, columns, Cells.of(converter.faults), lacking=unstated)
+    table = Table(kind, draft.lines, columns, Cells.of(converter.faults), lacking=unstated)
+    return under_one_name(sheet, table) if "index" in kind.key else table
+
+
+def _translated(draft: Draft, options: Mapping) -> Draft:
+    """By the mapping's `values`, whatever the letter case."""
+    columns = dict(draft.columns)
+    for name in options.values.keys() & columns.keys():
+        words = {theirs.strip().casefold(): ours for theirs, ours in options.values[name].items()}
+        columns[name] = columns[name].renamed(words.get(text.casefold(), text) for text in columns[name].texts)
+    return replace(draft, columns=columns)

@@ -29,15 +29,16 @@ def find_files(paths: Sequence[Path]) -> list[Path]:
 
 
 def looks_like_data(path: PurePosixPath | Path, opener: Callable[[], IO[bytes]]) -> bool:
-    """Whether a file found in a folder or archive is meant as input. Of XML files, only ISDA's rates are."""
+    """Whether a file found in a folder or archive is meant as input. Of XML and JSON files, only known formats are."""
     hidden = any(part.startswith((".", "~$", "__MACOSX")) for part in path.parts)
     notes = path.name.upper().startswith(("README", "LICENSE", "LICENCE")) or "DISCLAIMER" in path.name.upper()
-    if hidden or notes or path.suffix.lower() != ".xml":
+    if hidden or notes or path.suffix.lower() not in (".xml", ".json"):
         return path.suffix.lower() in _SUFFIXES and not hidden and not notes
-    from tranchery.feeds import isda_xml
+    from tranchery.feeds import json_files, xml
 
     with opener() as file:
-        return isda_xml.is_rate_file(file.read(isda_xml.HEAD_BYTES))
+        content = file.read(limits.XML_BYTES)
+    return xml.is_input(content) or json_files.is_input(content[: xml.HEAD_BYTES])
 
 
 def read_bytes(path: Path) -> bytes:

@@ -26,6 +26,8 @@ class Grid:
     delimiter: str = ""
     ends_mid_line: bool = False
     remarks: tuple[str, ...] = ()
+    #: As in XML and JSON, where a point is always the decimal mark.
+    has_plain_figures: bool = False
 
     def row(self, row: int) -> list[str]:
         return [column[row] for column in self.columns]

@@ -13,10 +13,11 @@ import numpy as np
 
 from tranchery.errors import Refusal
 from tranchery.feeds import containers, folders
+from tranchery.feeds.advice import why_not
 from tranchery.feeds.conversion import to_table
 from tranchery.feeds.draft import Draft
 from tranchery.feeds.grid import Grid
-from tranchery.feeds.layouts import HEADERLESS, LAYOUTS, Layout, long
+from tranchery.feeds.layouts import HEADERLESS, LAYOUTS, Layout, long, trades
 from tranchery.feeds.sheet import HEADER_ROWS, Sheet, heading_key
 from tranchery.feeds.snapshot_dates import snapshot_date
 from tranchery.phrases import listed
@@ -47,7 +48,7 @@ def read_file(
             documents.append(_read_grid(grid, mapping))
         except _NotRecognised as stranger:
             # A workbook often has a sheet of notes, whereas every file in an archive is meant as input.
-            if grid.delimiter:
+            if grid.delimiter or grid.has_plain_figures:
                 raise
             strangers.append(stranger)
     if not documents:
@@ -88,7 +89,7 @@ def _mapping_for(path: Path, options: ReadOptions, mappings: MappingOf[str, Mapp
 
 def _candidates(grid: Grid, mapping: Mapping) -> Iterator[tuple[str, Sheet, list[Draft] | None]]:
     rows = [row for row in range(min(len(grid.lines), HEADER_ROWS)) if any(grid.row(row))]
-    layouts: dict[str, Layout] = {"mapping": lambda sheet, _: long.mapped(sheet, mapping)} if mapping.kind else LAYOUTS
+    layouts: dict[str, Layout] = {"mapping": lambda sheet, _: _mapped(sheet, mapping)} if mapping.kind else LAYOUTS
     for name, layout in ({} if mapping.kind else HEADERLESS).items():
         yield name, (sheet := Sheet(grid, -1)), layout(sheet, mapping)
     for row in rows:
@@ -96,12 +97,19 @@ def _candidates(grid: Grid, mapping: Mapping) -> Iterator[tuple[str, Sheet, list
             yield name, (sheet := Sheet(grid, row)), layout(sheet, mapping)
 
 
+def _mapped(sheet: Sheet, mapping: Mapping) -> list[Draft] | None:
+    drafts = long.mapped(sheet, mapping)
+    return drafts and [
+        trades.completed(sheet, draft, mapping) if draft.kind is POSITIONS else draft for draft in drafts
+    ]
+
+
 def _read_grid(grid: Grid, mapping: Mapping) -> Document:
     if not any(text for column in grid.columns for text in column.texts):
         raise _NotRecognised(f"{grid.name}: the file is empty")
     found = next((candidate for candidate in _candidates(grid, mapping) if candidate[2] is not None), None)
     if found is None:
-        raise _NotRecognised(_why_not(grid, mapping))
+        raise _NotRecognised(why_not(grid, mapping))
     layout, sheet, drafts = found
     for remark in grid.remarks:
         sheet.note("encoding", remark, Severity.WARNING)
@@ -116,9 +124,11 @@ def _read_grid(grid: Grid, mapping: Mapping) -> Document:
     # Only what decided the rows identifies a reading, so that --as-of used as a filter does not make a file new.
     lacking = {name for draft in drafts for name in draft.kind.required if name not in draft.columns}
     idle = {
-        "as_of" if name == "date" else name for name in ("date", "index", "currency", "tenor") if name not in lacking
+        "as_of" if name == "date" else name
+        for name in ("date", "index", "name", "currency", "tenor")
+        if name not in lacking
     }
-    idle |= {"snapshot", "confirm"}
+    idle |= {"snapshot", "confirm", *(() if drafts[0].kind is POSITIONS else ("book", "party"))}
     options = mapping.model_dump(
         mode="json", exclude_defaults=True, exclude=idle - ({"index"} if tables[-1].implied else set())
     )
@@ -131,19 +141,6 @@ def _read_grid(grid: Grid, mapping: Mapping) -> Document:
         notes=tuple(dict.fromkeys(sheet.notes)),
         snapshot=snapshot,
         is_confirmed=bool(mapping.confirm),
-    )
-
-
-def _why_not(grid: Grid, mapping: Mapping) -> str:
-    row = max(range(min(len(grid.lines), HEADER_ROWS)), key=lambda row: sum(map(bool, grid.row(row))))
-    found = f"{grid.name}, line {grid.lines[row]}: the headings {listed([text[:30] for text in grid.row(row) if text])}"
-    if mapping.kind:
-        return f"{found} do not include all of the mapping's: {listed(list(mapping.columns.values()))}"
-    if long.members(Sheet(grid, row), ReadOptions(index="any")):
-        return f"{found} look like a list of members, but name no index. Give --index"
-    return (
-        f"{found} match no known layout. CDS quotes need date, name, currency, tenor, spread_bp; docs/input-files.md "
-        "lists the other layouts, and how to describe a new one in tranchery.toml"
     )
 
 

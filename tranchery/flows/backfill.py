@@ -35,6 +35,7 @@ def backfill(
     """A cluster that `may_grow` is shown all the work at once."""
     with tracked(workspace) as run_id:
         steps.begin(workspace)
+        selection = selection.as_stored(workspace)
         outcome = Outcome(dates=stored_dates(workspace, first, last))
         outcome.blocks = _prepare(workspace, outcome.dates, selection.indices, threads)
         planned = plan_fits(workspace, outcome.dates, (), selection.indices, selection.models)

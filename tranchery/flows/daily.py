@@ -47,7 +47,7 @@ def run_files(workspace: Workspace, delivery: Delivery, as_of: date | None, sele
         else:
             own = {day for receipt in receipts for day in receipt.dates}.intersection(stored_dates(workspace))
             dates = Dates(sorted(own), sorted({day for receipt in receipts for day in receipt.reached}))
-        outcome = steps.process(workspace, dates, selection, run_id)
+        outcome = steps.process(workspace, dates, selection.as_stored(workspace), run_id)
         outcome.receipts = receipts
         return outcome
 

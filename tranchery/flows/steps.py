@@ -19,7 +19,15 @@ from tranchery.tasks.notices import notice_settings, what_is_left
 from tranchery.tasks.outcome import Outcome
 from tranchery.tasks.prepare import bootstrap_curves, build_markets, validate_quotes
 from tranchery.tasks.publish import leave_artifact, refresh_report
-from tranchery.tasks.schedule import mark_processed, plan_checks, plan_fits, plan_markets, stored_dates, with_readers
+from tranchery.tasks.schedule import (
+    mark_processed,
+    plan_checks,
+    plan_fits,
+    plan_markets,
+    stored_dates,
+    stored_spellings,
+    with_readers,
+)
 from tranchery.tasks.value import BookOutcome, plan_valuations, value_book
 
 PREPARED = "Dates validated and bootstrapped"
@@ -31,6 +39,9 @@ class Selection:
 
     indices: Sequence[str] | None = None
     models: Sequence[str] | None = None
+
+    def as_stored(self, workspace: Workspace) -> "Selection":
+        return Selection(self.indices and stored_spellings(workspace, self.indices), self.models)
 
 
 @dataclass(frozen=True)

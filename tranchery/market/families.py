@@ -1,18 +1,22 @@
 """The standard index families, and the terms that a series has by belonging to one. docs/indices.md has the sources."""
 
-import re
 from dataclasses import dataclass
 from datetime import date
 
 from tranchery.market.dates import RollRule, add_months, standard_maturity
+from tranchery.market.holidays import Holidays
 
-_KNOWN_ROLL = date(2023, 9, 20)
+_KNOWN_ROLL = date(2023, 9, 1)
 
 
 @dataclass(frozen=True)
 class Family:
-    """Series `number_at_known_roll` began in September 2023. Each `_from` is the first series for which a term holds."""
+    """Series `number_at_known_roll` began in September 2023. Each `_from` is the first series for which a term holds.
 
+    In its `pattern` a space stands for any punctuation, or none.
+    """
+
+    name: str
     pattern: str
     currency: str
     number_at_known_roll: int
@@ -21,19 +25,25 @@ class Family:
     coupon: float
     dates_from: int
     names_from: int
-    coupon_from: int
+    coupon_from: int = 12
+    roll_day: int = 20
 
 
-_FAMILIES = (
-    Family("CDX (NA )?IG", "USD", 41, 0.4, 125, 0.01, dates_from=4, names_from=1, coupon_from=12),
-    Family("CDX (NA )?HY", "USD", 41, 0.3, 100, 0.05, dates_from=4, names_from=1, coupon_from=12),
-    Family("ITRAXX( EUROPE| EUR)?( MAIN)?", "EUR", 40, 0.4, 125, 0.01, dates_from=3, names_from=1, coupon_from=12),
+_CDX = "CDX( (NA|NORTH AMERICAN?))?( INDEX)?"
+_ITRAXX = "(ITRAXX|ITRX)( (EUROPE|EUR|EU))?"
+_FINANCIALS = "(FINANCIALS?|FINL?S?)"
+FAMILIES = (
+    Family("CDX.NA.IG", f"{_CDX} (IG|INVESTMENT GRADE)", "USD", 41, 0.4, 125, 0.01, dates_from=4, names_from=1),
+    Family("CDX.NA.HY", f"{_CDX} (HY|HIGH YIELD)", "USD", 41, 0.3, 100, 0.05, dates_from=4, names_from=1, roll_day=27),
+    Family("ITRAXX.EUROPE", f"{_ITRAXX}( MAIN)?", "EUR", 40, 0.4, 125, 0.01, dates_from=3, names_from=1),
     Family(
-        "ITRAXX( EUROPE| EUR)? (CROSSOVER|XOVER)", "EUR", 40, 0.4, 75, 0.05, dates_from=3, names_from=22, coupon_from=12
+        "ITRAXX.CROSSOVER", f"{_ITRAXX} (CROSS OVER|X OVER|XO)", "EUR", 40, 0.4, 75, 0.05, dates_from=3, names_from=22
+    ),
+    Family("ITRAXX.SNRFIN", f"({_ITRAXX} )?((SENIOR|SNR|SR) {_FINANCIALS}|FINSEN)", "EUR", 40, 0.4, 30, 0.01, 3, 22),
+    Family(
+        "ITRAXX.SUBFIN", f"({_ITRAXX} )?(SUB(ORDINATED)? {_FINANCIALS}|FINSUB)", "EUR", 40, 0.2, 30, 0.01, 3, 22, 22
     ),
 )
-_NUMBER = r"(?: (?:S|SERIES)? (?P<number>\d{1,3})(?: V(?:ERSION)? \d+)?)?"
-_SEPARATOR = r"[\W_]*"
 
 
 @dataclass(frozen=True)
@@ -44,9 +54,16 @@ class Series:
     number: int
     is_numbered: bool
 
+    @classmethod
+    def current(cls, family: Family, day: date) -> "Series":
+        months = 12 * (day.year - _KNOWN_ROLL.year) + day.month - _KNOWN_ROLL.month
+        latest = cls(family, family.number_at_known_roll + months // 6, is_numbered=False)
+        return latest if latest.began <= day else cls(family, latest.number - 1, is_numbered=False)
+
     @property
     def began(self) -> date:
-        return add_months(_KNOWN_ROLL, 6 * (self.number - self.family.number_at_known_roll))
+        month = add_months(_KNOWN_ROLL, 6 * (self.number - self.family.number_at_known_roll))
+        return Holidays.NONE.following(month.replace(day=self.family.roll_day))
 
     @property
     def names(self) -> int | None:
@@ -60,15 +77,3 @@ class Series:
         if self.number < self.family.dates_from:
             return None
         return standard_maturity(self.began, tenor, RollRule.SEMIANNUAL)
-
-
-def series_of(name: str, day: date) -> Series | None:
-    """Punctuation and letter case do not matter. A family's name alone means the series that is current on `day`."""
-    for family in _FAMILIES:
-        pattern = f"(?:MARKIT |DJ )?{family.pattern}{_NUMBER}".replace(" ", _SEPARATOR)
-        if match := re.fullmatch(pattern, name.upper()):
-            if match["number"]:
-                return Series(family, int(match["number"]), is_numbered=True)
-            months = 12 * (day.year - _KNOWN_ROLL.year) + day.month - _KNOWN_ROLL.month - (day.day < _KNOWN_ROLL.day)
-            return Series(family, family.number_at_known_roll + months // 6, is_numbered=False)
-    return None

@@ -64,7 +64,7 @@ class RateTerms:
 
 @dataclass(frozen=True)
 class Currency:
-    """`floating` is the tenor of the standard swap's other leg."""
+    """`floating` is the tenor of the standard swap's other leg. An OIS starts after `ois_spot_days`, if that differs."""
 
     spot_days: int
     deposit: DayCount
@@ -72,16 +72,17 @@ class Currency:
     swap_months: int
     floating: str
     ois: DayCount
+    ois_spot_days: int | None = None
 
 
 CURRENCIES = {
-    "AUD": Currency(0, DayCount.ACT_365F, DayCount.ACT_ACT, 6, "6M", DayCount.ACT_365F),
+    "AUD": Currency(0, DayCount.ACT_365F, DayCount.ACT_ACT, 6, "6M", DayCount.ACT_ACT, ois_spot_days=1),
     "CAD": Currency(0, DayCount.ACT_365F, DayCount.ACT_ACT, 6, "3M", DayCount.ACT_365F),
     "CHF": Currency(2, DayCount.ACT_360, DayCount.THIRTY_360, 12, "6M", DayCount.ACT_360),
     "EUR": Currency(2, DayCount.ACT_360, DayCount.THIRTY_360, 12, "6M", DayCount.ACT_360),
-    "GBP": Currency(0, DayCount.ACT_365F, DayCount.ACT_ACT, 6, "6M", DayCount.ACT_365F),
+    "GBP": Currency(0, DayCount.ACT_365F, DayCount.ACT_ACT, 6, "6M", DayCount.ACT_ACT),
     "HKD": Currency(0, DayCount.ACT_365F, DayCount.ACT_ACT, 3, "3M", DayCount.ACT_365F),
-    "JPY": Currency(2, DayCount.ACT_360, DayCount.ACT_ACT, 6, "6M", DayCount.ACT_365F),
+    "JPY": Currency(2, DayCount.ACT_360, DayCount.ACT_ACT, 6, "6M", DayCount.ACT_ACT),
     "NZD": Currency(2, DayCount.ACT_365F, DayCount.ACT_ACT, 6, "3M", DayCount.ACT_365F),
     "SGD": Currency(2, DayCount.ACT_365F, DayCount.ACT_ACT, 6, "6M", DayCount.ACT_365F),
     "USD": Currency(2, DayCount.ACT_360, DayCount.THIRTY_360, 6, "3M", DayCount.ACT_360),
@@ -100,8 +101,9 @@ def complete_terms(stated: RateTerms, as_of: date, currency: str, instrument: In
             f"{currency} has no {instrument} conventions ({', '.join(CURRENCIES)} do): give zero rates, or the "
             "columns spot_date, day_count and frequency"
         )
+    spot_days = usual.ois_spot_days if instrument is Instrument.OIS and usual.ois_spot_days else usual.spot_days
     return RateTerms(
-        stated.spot_date or holidays.advance(as_of, usual.spot_days),
+        stated.spot_date or holidays.advance(as_of, spot_days),
         stated.day_count or {Instrument.SWAP: usual.swap, Instrument.OIS: usual.ois}.get(instrument, usual.deposit),
         stated.months or (usual.swap_months if is_swap else 12),
         holidays,

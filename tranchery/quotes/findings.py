@@ -11,7 +11,18 @@ UNVALUED = "unvalued_position"
 # These tell what a file did to the rows that were stored. They cast no doubt on any figure.
 TAKEN_BACK, RESTORED, LETTER_CASE, MEMBER_OMITTED = "taken_back", "restored", "letter_case", "member_omitted"
 SNAPSHOT, BOOKING_SLIP, UNKNOWN_NAME = "snapshot", "booking_slip", "unknown_name"
-DELIVERY_RULES = (TAKEN_BACK, RESTORED, LETTER_CASE, MEMBER_OMITTED, SNAPSHOT, BOOKING_SLIP, UNKNOWN_NAME)
+RESPELT, NOT_TAKEN = "respelt", "not_taken"
+DELIVERY_RULES = (
+    TAKEN_BACK,
+    RESTORED,
+    LETTER_CASE,
+    MEMBER_OMITTED,
+    SNAPSHOT,
+    BOOKING_SLIP,
+    UNKNOWN_NAME,
+    RESPELT,
+    NOT_TAKEN,
+)
 
 _DATES_SHOWN = 6
 

@@ -20,6 +20,8 @@ CURVES, MARKET, FIT = "curves", "market", "fit"
 MARKET_DATES, CURVE_DATES = "market_dates", "curve_dates"
 #: What other dates say of a series.
 FIRST_QUOTED, MATURITIES = "first_quoted", "maturities"
+#: Under which name an index is stored.
+SPELLING = "spelling"
 
 
 class Slice(NamedTuple):

@@ -75,11 +75,11 @@ class InterestRateQuote(DatedQuote):
     key=("date", "name", "currency", "seniority", "doc_clause", "tenor"),
     figures=("spread_bp", "upfront_pct"),
     looked_up_by=("name", "currency"),
-    alternatives=(("spread_bp", "upfront_pct"),),
+    alternatives=(("spread_bp", "upfront_pct", "price_pct"),),
 )
 @dataclass(frozen=True, slots=True)
 class CdsQuote(DatedQuote):
-    """It has a spread, or an upfront with its coupon, or both."""
+    """It has a spread, or an upfront with its coupon, or both. The reader has already turned a price into an upfront."""
 
     name: columns.Name
     currency: columns.Currency
@@ -90,6 +90,7 @@ class CdsQuote(DatedQuote):
     coupon_bp: columns.CouponBp | None = None
     seniority: columns.Code | None = None
     doc_clause: columns.Code | None = None
+    price_pct: columns.PricePct | None = None
 
     @property
     def subject(self) -> str:

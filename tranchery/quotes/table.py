@@ -1,7 +1,7 @@
 """A file's rows of one kind, by column and as exact text. They have not been checked yet."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from datetime import date
 
 import numpy as np
@@ -18,7 +18,7 @@ class Table:
     """Every column of the kind, as ISO dates, standard tenors and exact decimals. `faults` say why a row is unreadable.
 
     `implied` members come from a list of quotes, and give way to a real members file. The file has no column for those
-    that it is `lacking`, which are blank here.
+    that it is `lacking`, which are blank here. An index whose name held terms was `written_as` those names.
     """
 
     kind: Kind
@@ -27,6 +27,7 @@ class Table:
     faults: Cells
     implied: bool = False
     lacking: frozenset[str] = frozenset()
+    written_as: Mapping[str, Sequence[str]] = field(default_factory=dict)
 
     @classmethod
     def of(cls, kind: Kind, records: Sequence[Record]) -> "Table":
@@ -34,8 +35,8 @@ class Table:
             return np.format_float_positional(value, trim="-") if isinstance(value, float) else str(value or "")
 
         columns = {
-            heading: Cells.of(written(getattr(record, field)) for record in records)
-            for heading, field in zip(kind.columns, kind.fields, strict=True)
+            heading: Cells.of(written(getattr(record, name)) for record in records)
+            for heading, name in zip(kind.columns, kind.fields, strict=True)
         }
         return cls(
             kind, np.array([record.line for record in records], np.int64), columns, Cells.constant("", len(records))

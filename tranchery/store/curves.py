@@ -5,7 +5,7 @@ from datetime import date
 from typing import Any
 
 import numpy as np
-from sqlalchemy import Connection, select
+from sqlalchemy import Connection, func, select
 
 from tranchery.numerics.arrays import FloatArray
 from tranchery.quotes.built import CurveSet
@@ -13,7 +13,7 @@ from tranchery.store import staleness
 from tranchery.store.provenance import code_version, digest
 from tranchery.store.statements import copy_rows, insert_row, is_current, lock, now, select_current, supersede
 from tranchery.store.steps import Work
-from tranchery.store.tables.results import CURVE_SETS, DISCOUNT_POINTS, HAZARD_POINTS
+from tranchery.store.tables.results import CURVE_SETS, DISCOUNT_POINTS, HAZARD_POINTS, MARKETS
 
 _POINTS = {"discount": DISCOUNT_POINTS, "hazard": HAZARD_POINTS}
 
@@ -78,3 +78,13 @@ class SpreadHistory:
         known = self._rows if names == self._names else {}
         self._names, self._rows = names, {key: known[key] if key in known else read(day, key) for day, key in sets}
         return np.array(list(self._rows.values())).reshape(-1, len(names))
+
+
+def latest_date(connection: Connection, index: str | None = None, name: str | None = None) -> date | None:
+    """With a market for this index, with any name's curve if a `name` is wanted, and otherwise with rates."""
+    if index:
+        return connection.scalar(
+            select(func.max(MARKETS.c.as_of)).where(is_current(MARKETS)).filter_by(index_name=index)
+        )
+    latest = select(func.max(CURVE_SETS.c.as_of)).where(is_current(CURVE_SETS))
+    return connection.scalar(latest.filter_by(kind="hazard" if name else "discount"))

@@ -20,6 +20,7 @@ from tranchery.pricing.distribution import PoolLosses, pool_losses
 from tranchery.pricing.tranches import TrancheValue, price_tranche
 from tranchery.store import calibrations, markets
 from tranchery.store.health import model_order
+from tranchery.store.index_names import as_stored
 from tranchery.store.statements import run
 
 
@@ -70,6 +71,7 @@ def load_fits(
     connection: Connection, index: str, as_of: date | None = None, model: str | None = None
 ) -> list[StoredFit]:
     """Every usable fit on a date (default: the latest), or one model's. If there is none, says what there is."""
+    index = as_stored(connection, index)
     day = _calibrated_date(connection, index, as_of)
     records = sorted(calibrations.current_on(connection, day, index), key=model_order)
     usable = [record for record in records if record.rmse_relative is not None]

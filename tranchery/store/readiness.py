@@ -56,11 +56,6 @@ def member_names(connection: Connection, index: str) -> set[str]:
     return set(connection.scalars(select_current(MEMBERS_QUOTES, ["name"], index_name=index)))
 
 
-def index_names(connection: Connection) -> set[str]:
-    quoted = (select_current(table, ["index_name"]) for table in (INDEX_QUOTES, TRANCHES_QUOTES, MEMBERS_QUOTES))
-    return set(connection.scalars(union(*quoted)))
-
-
 def known_names(connection: Connection, around: Collection[date]) -> set[str]:
     """Those that are members, held, or quoted in the weeks before any of these dates."""
     quoted = CDS_QUOTES.c.as_of

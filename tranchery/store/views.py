@@ -6,6 +6,7 @@ from typing import Any
 from sqlalchemy import Connection
 
 from tranchery.errors import Refusal
+from tranchery.store.index_names import as_stored
 from tranchery.store.statements import run
 
 # Rows come in the order of whichever of these a view has.
@@ -49,6 +50,8 @@ def read_view(
     columns, wanted = views[view], {name: value for name, value in equal.items() if value is not None}
     if missing := [name for name in (*wanted, *["as_of"] * bool(first or last)) if name not in columns]:
         raise Refusal(f"{view} cannot be filtered by {missing[0]}; its columns are {', '.join(columns)}")
+    if "index_name" in wanted:
+        wanted["index_name"] = as_stored(connection, wanted["index_name"], view)
     conditions = [f"{name} = :{name}" for name in wanted]
     conditions += ["as_of >= :first"] * bool(first) + ["as_of <= :last"] * bool(last)
     sortable = {name: name for name in columns} | (

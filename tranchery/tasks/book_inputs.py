@@ -14,12 +14,13 @@ from tranchery.assembly.quote_book import QuoteBook, earliest_carried
 from tranchery.assembly.watched import watched
 from tranchery.book.market.state import BookFit
 from tranchery.book.products.registry import product_class
+from tranchery.market.index_names import spelt_as
 from tranchery.models.fit import Status
 from tranchery.models.registry import MODEL_NAMES, model_class
 from tranchery.quotes.readings import Reading
 from tranchery.quotes.records import Position
 from tranchery.settings import BookSettings, Settings
-from tranchery.store import alerts, calibrations, history, issues, markets, quotes, valuations
+from tranchery.store import alerts, calibrations, history, index_names, issues, markets, quotes, valuations
 from tranchery.store.markets import MarketRecord
 
 
@@ -29,6 +30,8 @@ def load_book(connection: Connection, settings: Settings, day: date, positions: 
         held.index_name for held in positions if held.index_name and "index" in product_class(held.product).columns
     }
     indices |= {lender for index in indices if (lender := settings.index(index).maps_to)}
+    stored = index_names.spellings(connection) if indices else set()
+    indices = {spelt_as(index, stored) for index in indices}
     terms = load_contract_terms(connection, settings, day, indices, positions)
     # The range across models is for this date alone, so other dates need only the books' own.
     books_models = {book.model for book in (BookSettings(), *settings.books.values())}
@@ -58,6 +61,7 @@ def load_listings(connection: Connection, settings: Settings, indices: Collectio
         events=quotes.load_events(connection),
         settings=watched(settings),
         histories=history.series_histories(connection, indices),
+        spellings=indices,
         quotes_of=partial(quotes.load_name, connection),
     )
 

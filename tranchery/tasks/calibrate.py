@@ -19,6 +19,7 @@ from tranchery.quotes.readings import CURVE_DATES, CURVES, MARKET, Reading, Slic
 from tranchery.settings import Settings
 from tranchery.store import alerts, calibrations, curves, markets, readings, revisions, staleness
 from tranchery.store.calibrations import CalibrationRecord, NewCalibration
+from tranchery.store.index_names import as_stored
 from tranchery.store.markets import MarketRecord
 from tranchery.store.provenance import code_version, digest
 from tranchery.store.steps import State, Step, Work
@@ -196,7 +197,8 @@ def _earlier_fits(
     connection: Connection, market: MarketRecord, model: str, settings: Settings, since: date
 ) -> list[CalibrationRecord]:
     """This index's recent fits or, before it has any, those of the series that it follows."""
-    for index in settings.predecessors(market.index_name):
+    for followed in settings.predecessors(market.index_name):
+        index = followed if followed == market.index_name else as_stored(connection, followed)
         found = calibrations.usable_before(
             connection, market.as_of, index=index, model=model, count=settings.alerts.history_days, since=since
         )

@@ -1,18 +1,19 @@
 """Store one file and the rows of it that pass the row checks."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date
 from itertools import islice
 
 from sqlalchemy import Connection
 
+from tranchery.market.index_names import identity, spelt_as
 from tranchery.phrases import counted
 from tranchery.quotes.files import Document, QuoteFile
 from tranchery.quotes.findings import Finding, Severity
 from tranchery.quotes.kinds import EVENTS, MEMBERS, POSITIONS
 from tranchery.quotes.table import Table
-from tranchery.store import days, files, issues, readiness, readings, revisions, valuations
+from tranchery.store import days, files, index_names, issues, readiness, readings, revisions, valuations
 from tranchery.store.revisions import Lacking
 from tranchery.store.workspace import Workspace
 from tranchery.tasks import events, snapshots
@@ -20,6 +21,7 @@ from tranchery.tasks.retrying import database_task
 from tranchery.validation.members import check_member_lists, unknown_names
 from tranchery.validation.positions import near_duplicates, omitted_positions
 from tranchery.validation.rows import screen_documents
+from tranchery.validation.spellings import respelt
 
 
 class Delivery:
@@ -34,7 +36,15 @@ class Delivery:
     def listed_indices(self) -> set[str]:
         """Those with a real members file here."""
         tables = (table for file in self.files for table in file.tables)
-        return {name for table in tables if table.kind is MEMBERS and not table.implied for name in table.indices}
+        return {
+            identity(name) for table in tables if table.kind is MEMBERS and not table.implied for name in table.indices
+        }
+
+    @property
+    def quoted_indices(self) -> set[str]:
+        """Each as its first quotes spell it, which is how a new one is stored."""
+        names = [name for file in self.files for table in file.tables if table.kind.is_dated for name in table.indices]
+        return set({identity(name): name for name in reversed(names)}.values())
 
 
 @dataclass
@@ -106,6 +116,13 @@ def _store_document(
     """Findings on its rows are stored only the first time that it is read, but are on every receipt."""
     file_id, at, findings = reading.file_id, reading.at, list(document.notes)
     for table in document.tables:
+        if table.indices:
+            stored = index_names.spellings(connection)
+            table, names, told = respelt(
+                table, stored | {n for n in delivery.quoted_indices if spelt_as(n, stored) not in stored}
+            )
+            findings = [*(_under(finding, names) for finding in findings), *told]
+            index_names.tell_new(connection, set(table.indices) - stored)
         if table.implied and _has_members(connection, delivery, table):
             continue
         usable = len(table)
@@ -138,8 +155,19 @@ def _store_document(
     receipt.dates |= set(faulty)
 
 
+def _under(finding: Finding, names: Mapping[str, str]) -> Finding:
+    """About a row whose index has been given another name."""
+    if finding.index_name is None or finding.index_name not in names:
+        return finding
+    old, new = finding.index_name, names[finding.index_name]
+    return finding._replace(index_name=new, row_key=finding.row_key and finding.row_key.replace(old, new, 1))
+
+
 def _has_members(connection: Connection, delivery: Delivery, table: Table) -> bool:
-    return any(index in delivery.listed_indices or readiness.member_names(connection, index) for index in table.indices)
+    return any(
+        identity(index) in delivery.listed_indices or readiness.member_names(connection, index)
+        for index in table.indices
+    )
 
 
 def _check_lists(connection: Connection, table: Table) -> Iterable[Finding]:

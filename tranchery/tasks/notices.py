@@ -1,10 +1,12 @@
 """What a run must tell beside its results: changed settings, stale results and restated P&L."""
 
-from tranchery.store import health, outbox, readiness, readings, revisions, valuations
+from tranchery.market.index_names import spelt_as
+from tranchery.store import health, index_names, outbox, readings, revisions, valuations
 from tranchery.store.health import StaleResults
 from tranchery.store.workspace import Workspace
 from tranchery.tasks.changed_settings import changed_settings, naming, near_misses
 from tranchery.tasks.retrying import database_task
+from tranchery.validation.spellings import kept_apart
 
 
 @database_task
@@ -30,6 +32,9 @@ def what_is_left(workspace: Workspace) -> tuple[StaleResults | None, list[str]]:
     settings = workspace.settings
     with workspace.database.snapshot() as connection:
         books = {book for book, _ in valuations.stored_labels(connection)} if settings.books else set()
-        indices = readiness.index_names(connection) if settings.indices else set()
-        misses = [*near_misses("books", settings.books, books), *near_misses("indices", settings.indices, indices)]
-        return health.stale_results(connection), misses
+        indices = index_names.spellings(connection)
+        misses = [
+            *near_misses("books", settings.books, books),
+            *near_misses("indices", [spelt_as(name, indices) for name in settings.indices], indices),
+        ]
+        return health.stale_results(connection), [*misses, *kept_apart(indices)]

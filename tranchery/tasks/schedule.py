@@ -8,9 +8,10 @@ from uuid import UUID
 from sqlalchemy import Connection
 
 from tranchery.assembly.watched import setting_read
+from tranchery.market.index_names import spelt_as
 from tranchery.quotes.findings import LATE
 from tranchery.settings import Settings
-from tranchery.store import alerts, calibrations, days, markets, readiness, readings, revisions
+from tranchery.store import alerts, calibrations, days, index_names, markets, readiness, readings, revisions
 from tranchery.store.failures import is_transient
 from tranchery.store.markets import MarketRecord
 from tranchery.store.steps import State, Step, Work
@@ -163,3 +164,10 @@ def check_lateness(workspace: Workspace, moment: datetime) -> list[str]:
     events.alerts_raised(raised)
     update_alerts(workspace, LATE)
     return list(late)
+
+
+@database_task
+def stored_spellings(workspace: Workspace, names: Sequence[str]) -> list[str]:
+    with workspace.database.snapshot() as connection:
+        stored = index_names.spellings(connection)
+    return [spelt_as(name, stored) for name in names]

@@ -5,6 +5,7 @@ from datetime import date, datetime, timedelta
 from zoneinfo import ZoneInfo
 
 from tranchery.market.calendars import is_business_day
+from tranchery.market.index_names import spelt_as
 from tranchery.quotes.arrivals import Arrivals
 from tranchery.quotes.findings import LATE, Alert, Severity
 from tranchery.settings import ScheduleSettings, Settings
@@ -64,10 +65,9 @@ def late_alerts(
 
 def _expected_indices(settings: Settings, last_quoted: Mapping[str, date]) -> list[str]:
     active = {index for index, last in last_quoted.items() if last > max(last_quoted.values()) - _DORMANT}
-    upcoming = {index for index, terms in settings.indices.items() if terms.follows and index not in last_quoted}
-    borrowing = {index for index, terms in settings.indices.items() if terms.maps_to}
+    named = {spelt_as(index, last_quoted): terms for index, terms in settings.indices.items()}
+    upcoming = {index for index, terms in named.items() if terms.follows and index not in last_quoted}
+    borrowing = {index for index, terms in named.items() if terms.maps_to}
     return sorted(
-        index
-        for index in (active | settings.indices.keys()) - upcoming - borrowing
-        if not settings.is_over(index, last_quoted)
+        index for index in (active | named.keys()) - upcoming - borrowing if not settings.is_over(index, last_quoted)
     )

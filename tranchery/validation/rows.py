@@ -24,6 +24,7 @@ from tranchery.quotes.kinds import (
 )
 from tranchery.quotes.table import Table
 from tranchery.settings import Checks
+from tranchery.validation.coupons import agreeing_row
 from tranchery.validation.expectations import UNIQUE, Rule, Suite, Validator, between, failures_of_each
 from tranchery.validation.positions import coupon_slips, position_rules
 
@@ -248,6 +249,12 @@ def _settle_duplicates(table: Table, rows: NDArray, keys: NDArray, kept: NDArray
             kept[group[1:]] = False
             repeats = f"repeats line {table.lines[group[0]]}"
             yield from (table.finding(row, Severity.INFO, "duplicate", repeats) for row in group[1:])
+            continue
+        if table.kind is CDS and (chosen := agreeing_row(table, group)) is not None:
+            others = [row for row in group if row != chosen]
+            kept[others] = False
+            agrees = f"agrees with line {table.lines[chosen]}, which is read, since its coupon is nearer to the spread"
+            yield from (table.finding(row, Severity.INFO, "other_coupons", agrees) for row in others)
             continue
         kept[group if severity == "error" else group[:-1]] = False
         cause = f"lines {', '.join(str(line) for line in table.lines[group[:10]])} give different figures for one quote"

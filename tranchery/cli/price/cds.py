@@ -9,7 +9,7 @@ import typer
 
 from tranchery.cli.options import Format, FormatOption, Index, date_option, refusing, session
 from tranchery.cli.output import print_records
-from tranchery.cli.price.deal import Maturity, Tenor, shown
+from tranchery.cli.price.deal import Maturity, Tenor, shown, tenor_named
 from tranchery.errors import Refusal
 from tranchery.phrases import listed
 from tranchery.progress import say
@@ -21,7 +21,7 @@ _USUAL_COUPON_BP = 100
 
 
 def cds(
-    as_of: Annotated[date, date_option("--as-of", help="The trade date.")],
+    as_of: Annotated[date | None, date_option("--as-of", help="The trade date. Default: the latest.")] = None,
     tenor: Tenor = "5Y",
     name: Annotated[str | None, typer.Option(help="Price this name on the curve that the book would use.")] = None,
     index: Index = None,
@@ -52,7 +52,9 @@ def cds(
     from tranchery.market.cds import value_quoted_cds
     from tranchery.market.dates import standard_maturity
 
-    with _market_of(as_of, index) as market, refusing():
+    tenor = tenor_named(index, tenor)
+    with _market_of(as_of, index, name) as market, refusing():
+        as_of, index = market.day, index and market.terms.listings.stored_name(index)
         if index:
             terms = contracts.index_contract(market, index, tenor, maturity)
             if all(figure is None for figure in (spread, upfront, terms.spread, terms.upfront)):
@@ -102,14 +104,23 @@ def cds(
 
 
 @contextmanager
-def _market_of(as_of: date, index: str | None) -> "Iterator[BookMarket]":
+def _market_of(as_of: date | None, index: str | None, name: str | None) -> "Iterator[BookMarket]":
+    from tranchery.store.curves import latest_date
+    from tranchery.store.index_names import as_stored
     from tranchery.store.markets import current_markets
     from tranchery.tasks.book_inputs import load_contract_terms, load_market
 
-    workspace, indices = session.workspace(), [index] if index else []
+    workspace = session.workspace()
     with workspace.database.snapshot() as connection:
-        stored = [record.index_name for record in current_markets(connection, as_of, as_of)]
-        if index and index not in stored:
-            raise Refusal(f"{index!r} has no market on {as_of}. Indices that have: {listed(stored) or 'none'}")
-        terms = load_contract_terms(connection, workspace.settings, as_of, indices)
-        yield load_market(connection, terms, as_of, indices)
+        indices = [as_stored(connection, index, "index_terms")] if index else []
+        if (day := as_of or latest_date(connection, next(iter(indices), None), name)) is None:
+            raise Refusal(
+                f"no date has {f'a market for {index!r}' if index else 'curves'} yet. Start with `tranchery run`"
+            )
+        if as_of is None:
+            say(f"Using the market of {day}.")
+        stored = [record.index_name for record in current_markets(connection, day, day)]
+        if indices and indices[0] not in stored:
+            raise Refusal(f"{index!r} has no market on {day}. Indices that have: {listed(stored) or 'none'}")
+        terms = load_contract_terms(connection, workspace.settings, day, indices)
+        yield load_market(connection, terms, day, indices)

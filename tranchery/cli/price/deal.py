@@ -51,6 +51,16 @@ def stored_fits(
     return fits
 
 
+def tenor_named(index: str | None, tenor: str) -> str:
+    """One in the index's name takes the place of the default."""
+    from tranchery.market.index_names import parse_index_name
+
+    named = (parsed := parse_index_name(index or "")) and parsed.tenor
+    if named and tenor not in ("5Y", named):
+        raise Refusal(f"{index} names the tenor {named}, and --tenor is {tenor}")
+    return named or tenor
+
+
 def tranche_on(fit: "StoredFit", tenor: str, attach: float, detach: float, maturity: date | None) -> "Tranche":
     if not 0 <= attach < detach <= 100:
         quoted = dict.fromkeys(

@@ -55,7 +55,7 @@ def tranche(
 ) -> None:
     """Any tranche, under one model or under all, with the range across them."""
     fits = _with_skew_options(deal.stored_fits(index, as_of, model, members, sheet), interpolation, strike_mapping)
-    contract = deal.tranche_on(fits[0], tenor, attach, detach, maturity)
+    contract = deal.tranche_on(fits[0], deal.tenor_named(index, tenor), attach, detach, maturity)
     _price(fits, contract, expiry=None, coupon=coupon, form=form)
 
 
@@ -77,7 +77,7 @@ def forward(
 ) -> None:
     """A tranche that runs from --expiry to the maturity of --tenor, valued today."""
     fits = _with_skew_options(deal.stored_fits(index, as_of, model, members, sheet), interpolation, strike_mapping)
-    contract = deal.tranche_on(fits[0], tenor, attach, detach, maturity)
+    contract = deal.tranche_on(fits[0], deal.tenor_named(index, tenor), attach, detach, maturity)
     _price(fits, contract, expiry=expiry, coupon=coupon, form=form)
 
 

@@ -8,7 +8,7 @@ from tranchery.feeds.sheet import Sheet, heading_key
 from tranchery.phrases import listed
 from tranchery.quotes.cells import Cells
 from tranchery.quotes.findings import Severity
-from tranchery.quotes.kinds import CDS, EVENTS, INDEX, KINDS, MEMBERS, POSITIONS, RATES, TRANCHES
+from tranchery.quotes.kinds import CDS, EVENTS, INDEX, KINDS, MEMBERS, RATES, TRANCHES
 from tranchery.quotes.schema import Kind
 from tranchery.settings import Mapping, ReadOptions
 
@@ -18,12 +18,18 @@ _ALIASES = {
     "index": ("index_name",),
     "currency": ("ccy",),
     "tenor": ("term",),
-    "recovery": ("recovery_rate", "cds_real_recovery", "real_recovery", "cds_assumed_recovery", "assumed_recovery"),
+    "recovery": (
+        "recovery_rate",
+        "cds_recovery",
+        "cds_real_recovery",
+        "real_recovery",
+        "cds_assumed_recovery",
+        "assumed_recovery",
+    ),
     "reference_bp": ("ref_bp", "ref_spread_bp", "reference_spread_bp"),
     "reference_price_pct": ("ref_price_pct", "ref_price", "reference_price"),
     "seniority": ("tier",),
     "spread_bp": ("spread_bps",),
-    "position": ("position_id", "trade_id"),
     "event_date": ("credit_event_date", "event_determination_date"),
     "version": ("index_version",),
     "factor": ("index_factor",),
@@ -71,7 +77,7 @@ def quotes(sheet: Sheet, options: ReadOptions) -> list[Draft] | None:
         draft = _draft(sheet, TRANCHES)
         draft.columns.update(sheet.pick({"running_bp": needed[-1]}))
         return [draft]
-    if present(sheet, "name") and (present(sheet, "spread_bp") or sheet.has("upfront_pct")):
+    if present(sheet, "name") and (present(sheet, "spread_bp") or sheet.has("upfront_pct") or _is_priced(sheet)):
         return [_draft(sheet, CDS)]
     if present(sheet, "index") and (present(sheet, "spread_bp") or sheet.has("price_pct")):
         return [_draft(sheet, INDEX)]
@@ -84,24 +90,8 @@ def quotes(sheet: Sheet, options: ReadOptions) -> list[Draft] | None:
     return None
 
 
-def positions(sheet: Sheet, options: ReadOptions) -> list[Draft] | None:
-    """Known by a few of its columns, so that one which lacks the rest is not taken for quotes."""
-    if sum(present(sheet, name) for name in ("book", "position", "product", "side", "notional")) < 3:
-        return None
-    missing = [name for name in POSITIONS.required if not present(sheet, name)]
-    missing += ["maturity or tenor"] * (not present(sheet, "maturity") and not present(sheet, "tenor"))
-    if missing:
-        raise sheet.refusal(f"a positions file needs the column {', and '.join(missing)}")
-    draft = _draft(sheet, POSITIONS)
-    # Left out, any of these would change a position without a word.
-    for heading in sheet.unused_headings():
-        if re.search(r"end|clos|terminat|unwind|upfront|price|senior|clause|matur", heading_key(heading)):
-            sheet.note(
-                "unused_columns",
-                f"the column {heading!r} is not read; docs/book.md names those that are",
-                Severity.WARNING,
-            )
-    return [draft]
+def _is_priced(sheet: Sheet) -> bool:
+    return sheet.has("price_pct") and not present(sheet, "index")
 
 
 def events(sheet: Sheet, options: ReadOptions) -> list[Draft] | None:

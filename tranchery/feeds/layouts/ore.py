@@ -57,6 +57,8 @@ def market_data(sheet: Sheet, options: ReadOptions) -> list[Draft] | None:
         try:
             if family == "RECOVERY_RATE/RATE":
                 recoveries[day, *map(str.upper, parts)] = value
+            elif family == "ASSUMED_RECOVERY_RATE/RATE":
+                recoveries.setdefault((day, *map(str.upper, parts)), value)
             elif family.startswith("CDS/"):
                 spreads.append(_spread(line, day, family, parts, value))
             else:

@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from tranchery.feeds import dates, isda_xml, numbers
+from tranchery.feeds import dates, numbers
 from tranchery.feeds.draft import Draft
 from tranchery.feeds.layouts.long import headings
 from tranchery.feeds.sheet import Sheet
+from tranchery.feeds.xml import isda_rates as isda_xml
 from tranchery.market.dates import OIS_STANDARD_FROM, tenor_years
 from tranchery.phrases import listed
 from tranchery.quotes.cells import Cells
@@ -15,7 +16,7 @@ from tranchery.settings import ReadOptions
 
 
 def markit_indices(sheet: Sheet, options: ReadOptions) -> list[Draft] | None:
-    """An index is named NAME.SERIES. Where a series has several versions on a date, the latest is the one traded."""
+    """An index is named NAME.SERIES."""
     if not (sheet.has("composite_spread") and sheet.has("series") and sheet.has("name")):
         return None
     figures = {"spread_bp": ("composite_spread",), "price_pct": ("composite_price",)}
@@ -23,22 +24,7 @@ def markit_indices(sheet: Sheet, options: ReadOptions) -> list[Draft] | None:
     columns = sheet.pick(headings("date", "currency", "tenor", "maturity", "coupon_bp", "factor") | figures | naming)
     names, series = columns.pop("name").strings(), columns.pop("series").strings()
     columns["index"] = Cells.of(names + "." + series)
-    version = columns.get("version") or Cells.constant("", len(names))
-    versions = version.map(lambda text: numbers.parse_number(text) or "0").floats()
-    keys = list(
-        zip(*(columns[name].codes.tolist() for name in ("date", "index", "tenor") if name in columns), strict=True)
-    )
-    latest: dict[tuple, float] = {}
-    for key, number in zip(keys, versions, strict=True):
-        latest[key] = max(number, latest.get(key, number))
-    kept = versions == np.array([latest[key] for key in keys])
-    if not kept.all():
-        sheet.note("skipped_lines", f"skipped {(~kept).sum():,} rows of versions that a later one replaces")
-    return [
-        Draft(
-            INDEX, sheet.lines[kept], {name: cells.take(kept) for name, cells in columns.items()}, {"spread_bp": None}
-        )
-    ]
+    return [Draft(INDEX, sheet.lines, columns, {"spread_bp": None})]
 
 
 def markit_names(sheet: Sheet, options: ReadOptions) -> list[Draft] | None:

@@ -1,34 +1,20 @@
-"""Layouts with many quotes to a row: a column for each tenor, or for each name."""
+"""Layouts with many quotes to a row: a column for each tenor."""
 
 import re
 
 import numpy as np
 
-from tranchery.feeds import dates, numbers
+from tranchery.feeds import dates
 from tranchery.feeds.draft import Draft
 from tranchery.feeds.layouts.long import headings, present, stated_units
 from tranchery.feeds.sheet import Sheet
+from tranchery.market.index_names import identity
 from tranchery.quotes.cells import Cells
-from tranchery.quotes.kinds import CDS, INDEX, RATES
+from tranchery.quotes.kinds import CDS, INDEX, MEMBERS, RATES
 from tranchery.quotes.schema import Kind
 from tranchery.settings import ReadOptions
 
-_TENOR_HEADING = re.compile(r"(?:(?:par_?|cds_?)?spreads?_?|cds_?|rate_?)?(.+?)(?:_spread|_mid)?(?:_(bps?|pct))?")
-_NEVER_NAMES = {
-    "tenor",
-    "term",
-    "currency",
-    "ccy",
-    "bid",
-    "ask",
-    "mid",
-    "last",
-    "close",
-    "price",
-    "value",
-    "spread",
-    "rate",
-}
+_TENOR_HEADING = re.compile(r"(?:(?:cds_?)?(?:par_?)?spreads?_?|cds_?|rate_?)?(.+?)(?:_spread|_mid)?(?:_(bps?|pct))?")
 
 
 def unpivot(
@@ -77,28 +63,20 @@ def names_by_tenors(sheet: Sheet, options: ReadOptions) -> list[Draft] | None:
     lines, columns = unpivot(sheet, sheet.pick(headings(*shared)), each)
     lists_members = kind is CDS and "seniority" not in columns
     stated = {**stated_units(sheet, shared), figure: units.pop()}
-    return [Draft(kind, lines, columns, stated, wide=True, lists_members=lists_members)]
+    members = _basket(sheet) if kind is CDS else []
+    return [Draft(kind, lines, columns, stated, wide=True, lists_members=lists_members and not members), *members]
 
 
-def dates_by_names(sheet: Sheet, options: ReadOptions) -> list[Draft] | None:
-    """Dates down the first column, whatever its heading, and nothing but figures to their right."""
-    grid, below = sheet.grid, slice(sheet.header_row + 1, sheet.header_row + 30)
-    sample = {
-        i: texts for i, column in enumerate(grid.columns) if (texts := list(filter(None, column.take(below).texts)))
-    }
-    first = min(sample, default=len(grid.columns))
-    names = [i for i, heading in enumerate(sheet.headings) if heading and i > first]
-    if not names or dates.readings(sheet.headings[first]) or _NEVER_NAMES & set(sheet.keys):
-        return None
-    figures = [text for i in sample if i > first for text in sample[i] if not numbers.is_missing(text)]
-    numeric = sum(bool(numbers.parse_number(text) or numbers.parse_number(text, ",")) for text in figures)
-    dated = sum(bool(dates.readings(text)) for text in sample[first])
-    headed = all(sheet.headings[i] for i in sample if i > first)
-    if not (headed and figures and numeric > 0.9 * len(figures) and dated > 0.8 * len(sample[first])):
-        return None
-    # A name may head several columns: empty ones are common, and the duplicate check judges the rest.
-    sheet.used.update(names)
-    quoted = [(sheet.headings[at], grid.columns[at].take(sheet.rows)) for at in names]
-    each: list[dict[str, Cells | str]] = [{"name": name, "spread_bp": cells} for name, cells in quoted]
-    lines, columns = unpivot(sheet, {"date": sheet.column(first)}, each)
-    return [Draft(CDS, lines, columns, {"spread_bp": None}, wide=True)]
+def _basket(sheet: Sheet) -> list[Draft]:
+    """A list of quotes whose rows name their index and series is also that series' members. A name's last row counts."""
+    if not (sheet.has("index_ticker") and sheet.has("index_series")):
+        return []
+    columns = sheet.pick(
+        headings("name") | {"index": ("index_ticker",), "series": ("index_series",), "weight": ("index_weight",)}
+    )
+    written = columns["index"].strings() + "." + columns.pop("series").strings()
+    columns["index"] = Cells.of(written).map(identity)
+    last = np.sort(
+        list({pair: row for row, pair in enumerate(zip(written, columns["name"].strings(), strict=True))}.values())
+    ).astype(int)
+    return [Draft(MEMBERS, sheet.lines[last], {name: cells.take(last) for name, cells in columns.items()})]

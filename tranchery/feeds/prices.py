@@ -1,4 +1,4 @@
-"""A tranche's price is 100 less its upfront. Past the reader, every such quote is an upfront."""
+"""A price is 100 less its upfront. Past the reader, every such quote is an upfront."""
 
 from decimal import Decimal
 
@@ -15,18 +15,18 @@ def with_upfronts(columns: dict[str, Cells], faults: NDArray[np.object_]) -> dic
     """A price's bid is the upfront's ask. A row whose price and upfront disagree gets a fault."""
     if not (priced := columns["price_pct"].filled()).any():
         return columns
-    price, upfront, bid, ask = (columns[name].floats() for name in ("price_pct", "upfront_pct", "bid", "ask"))
+    price, upfront = columns["price_pct"].floats(), columns["upfront_pct"].floats()
     for row in np.nonzero(np.abs(price + upfront - 100) > _ROUNDING)[0]:
         faults[row] = faults[row] or f"the price {price[row]:g} is not 100 less the upfront {upfront[row]:g}"
-    side = np.where(np.isnan(bid), ask, bid)
-    sides_are_prices = priced & ~(np.abs(side - upfront) <= np.abs(side - price))
 
     def turned(name: str, source: str, rows: NDArray[np.bool_]) -> Cells:
         complement = columns[source].map(lambda text: text and f"{100 - Decimal(text):f}")
         return Cells.of(np.where(rows, complement.strings(), columns[name].strings()))
 
-    return columns | {
-        "upfront_pct": turned("upfront_pct", "price_pct", priced & np.isnan(upfront)),
-        "bid": turned("bid", "ask", sides_are_prices),
-        "ask": turned("ask", "bid", sides_are_prices),
-    }
+    upfronts = {"upfront_pct": turned("upfront_pct", "price_pct", priced & np.isnan(upfront))}
+    if "bid" not in columns:
+        return columns | upfronts
+    bid, ask = columns["bid"].floats(), columns["ask"].floats()
+    side = np.where(np.isnan(bid), ask, bid)
+    are_prices = priced & ~(np.abs(side - upfront) <= np.abs(side - price))
+    return columns | upfronts | {"bid": turned("bid", "ask", are_prices), "ask": turned("ask", "bid", are_prices)}
