@@ -16,12 +16,12 @@ def offline(tmp_path):
     [
         ({"product": "swaption"}, "product 'swaption' is not cds, index or tranche"),
         ({"side": "long"}, "side 'long' is not buy or sell"),
-        ({"notional": -5}, "notional -5 is not between"),
+        ({"notional": -5}, "it is a purchase, and its notional -5 is negative"),
         ({"notional": "10mm"}, "notional '10mm' is not a number"),
         ({"coupon_bp": ""}, "the row has no coupon_bp"),
         ({"tenor": ""}, "neither a maturity nor a tenor"),
         ({"name": ""}, "a cds needs a name"),
-        ({"product": "index"}, "needs an index"),
+        ({"product": "index", "name": ""}, "needs an index"),
         ({"product": "index", "index": "A", "attach_pct": 3, "detach_pct": 7}, "its product is not tranche"),
         ({"product": "tranche", "index": "A", "attach_pct": 7, "detach_pct": 3}, "strikes must satisfy"),
         ({"product": "tranche", "index": "A", "attach_pct": 0.03, "detach_pct": 0.07}, "look like fractions"),
@@ -39,4 +39,4 @@ def test_a_bad_row(offline, tmp_path, terms, message):
 
 def test_a_file_that_lacks_a_column_is_not_taken_for_quotes(offline, tmp_path):
     (path := tmp_path / "x.csv").write_text("book,position,side,trade_date,name,currency,tenor,upfront_pct,coupon_bp\n")
-    assert "line 1: a positions file needs the column product, and notional" in offline("check", path, status=2).err
+    assert "line 1: a positions file needs the column notional" in offline("check", path, status=2).err

@@ -199,5 +199,6 @@ def test_a_replay_on_its_first_date_gives_the_market_moves_that_followed(desk):
 
 def test_a_value_from_a_poor_fit_says_so(desk):
     rows = desk.rows("book", "implied_factor", "--as-of", IG45_DAYS[3])
-    assert {row["status"] for row in rows} == {"poor_fit"} and rows[0]["model_low"] is None
-    assert "6 positions marked poor_fit" in desk("book", "implied_factor", "--as-of", IG45_DAYS[3]).out
+    poor = {row["position"].split()[-2] for row in rows if row["status"] == "poor_fit"}
+    assert poor == {"equity", "senior"}, "the fault is at 5Y, and the mezzanine is a 7Y"
+    assert "4 positions marked poor_fit" in desk("book", "implied_factor", "--as-of", IG45_DAYS[3]).out

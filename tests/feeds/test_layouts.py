@@ -42,7 +42,7 @@ def lines(path, options, mappings=None):
             IG45,
             "index",
             5,
-            "2014-01-22 INDEX0001.22 USD 5Y 455 2019-06-20 107.78997283251515",
+            "2014-01-22 INDEX0001.22 USD 5Y 455 2019-06-20 107.78997283251515 4",
         ),
         ("raw/strata_cds.yieldCurves.csv", {}, "rates", 19, "2014-01-22 USD deposit 1Y 0.5444"),
         ("raw/ore_cdx_ig36_2021-04-22_market.txt", {}, "cds", 1747, "2021-04-22 027A8A USD 5Y 37.528 0.4 SNRFOR XR14"),
@@ -97,7 +97,7 @@ def test_a_grid_of_unmarked_upfronts_is_refused():
         (
             "Date,Name,Series,Version,Term,Composite Spread\n13-APR-21,HY,35,1,5Y,3%\n13-APR-21,HY,35,2,5Y,2.9%\n",
             IG45,
-            {"index": ["2021-04-13 HY.35 USD 5Y 290"]},
+            {"index": ["2021-04-13 HY.35 USD 5Y 290 2"]},
         ),
     ],
 )

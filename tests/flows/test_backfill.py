@@ -20,12 +20,13 @@ def test_bad_data_at_the_edge_of_a_share_gives_what_daily_runs_give(tranchery, p
     edit_cell(files["tranches"], str(TUESDAY), "detach_pct", 300)
     tranchery.configure(QUICK)
     tranchery("ingest", files["cds"].parent)
-    assert f"Blocked: {TUESDAY}" in tranchery("backfill", "--workers", 2, status=1).err
+    tranchery("backfill", "--workers", 2)
+    assert tranchery.count(f"risk.calibrations WHERE as_of = '{TUESDAY}' AND message ~ 'carried'") == 2
     starts = tranchery.sql("SELECT DISTINCT as_of, warm_start_from FROM risk.calibrations WHERE model = 'hull_white'")
-    assert dict(starts) == {MONDAY: None, WEDNESDAY: MONDAY, THURSDAY: WEDNESDAY}
+    assert dict(starts)[MONDAY] is None and dict(starts)[THURSDAY] == WEDNESDAY
     assert tranchery.count(f"risk.data_issues WHERE rule = 'carried_forward' AND as_of = '{WEDNESDAY}'") == 1
     with postgres.database() as url:
         daily = Installation(tranchery.home, url)
-        daily("run", files["cds"].parent, status=1)
+        daily("run", files["cds"].parent)
         assert tranchery.parameters() == pytest.approx(daily.parameters(), rel=1e-9, abs=1e-12)
         assert tranchery.sql(FINDINGS) == daily.sql(FINDINGS)

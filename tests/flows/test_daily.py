@@ -96,6 +96,7 @@ def test_no_rates_block_the_date(tranchery, files):
 
 
 def test_all_tranches_bad_blocks_and_too_few_skips(tranchery, files):
+    tranchery.configure(QUICK + "[checks.carried_forward]\nthreshold = 0")
     drop_lines(files["tranches"], lambda line: line[:1].isdigit() and ",0,3," not in line)
     edit_cell(files["tranches"], str(TUESDAY), "detach_pct", 300)
     assert "no tranche quote is usable (tranche_bounds)" in tranchery("run", files["cds"].parent, status=1).err

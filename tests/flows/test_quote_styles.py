@@ -39,7 +39,7 @@ def series_rows(random, family):
     maturity, roll = add_months(began, 63), add_months(began, 6 * int(random.integers(1, 5)))
     days = [roll - timedelta(days=roll.weekday() + 3), roll + timedelta(days=7 - roll.weekday())]
     defaults = [(began + timedelta(days=40), random.uniform(0.1, 0.6)), (days[1], random.uniform(0.1, 0.6))]
-    labels = [f"{family}.{number}.V{style}" for style in range(STYLES)]
+    labels = [f"{family}.{number} style {'abcd'[style]}" for style in range(STYLES)]
     yield from (("members", [label, f"GONE {i}", *gone]) for label in labels for i, gone in enumerate(defaults))
     for day in days:
         spread, discount = (

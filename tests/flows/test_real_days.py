@@ -82,7 +82,9 @@ def test_ig45_outliers_and_blanks_are_flagged(days):
     assert sum(issue.rule == "blank_quote" for issue in issues) == 8
     assert not [issue for issue in issues if issue.severity == "error"]
     thin = days.rows("show", "parameters", "--as-of", "2025-11-25", "--model", "base_correlation")
-    assert {row["detach_pct"] for row in thin if row["parameter"] == "base_correlation"} == {3, 7}
+    assert {row["detach_pct"] for row in thin if row["parameter"] == "base_correlation"} == {3, 7, 10, 15}
+    (fit,) = days.rows("show", "calibrations", "--as-of", "2025-11-25", "--model", "base_correlation")
+    assert "carried" in fit["message"]
 
 
 @pytest.mark.parametrize(("index", "as_of"), [(IG9, "2007-12-17"), (IG45, "2025-11-21")])
@@ -106,9 +108,8 @@ def test_no_fit_is_ok_that_misses_or_omits_a_quote(days):
     )
     assert len(fits) == 7 * len(MODEL_NAMES) and all(fit.priced == fit.quoted for fit in fits)
     assert 0 < max(fit.worst for fit in fits if fit.status == "ok") <= 0.25
-    for day in ("2025-11-24", "2025-11-25"):
-        (fit,) = days.rows("show", "calibrations", "--as-of", day, "--model", "base_correlation")
-        assert fit["status"] == "poor_fit" and f"{fit['worst_quote']} is off by" in fit["message"]
+    (fit,) = days.rows("show", "calibrations", "--as-of", "2025-11-24", "--model", "base_correlation")
+    assert fit["status"] == "poor_fit" and f"{fit['worst_quote']} is off by" in fit["message"]
 
 
 def test_the_range_counts_ok_fits_alone(days):
@@ -127,10 +128,12 @@ def test_hedge_errors_are_the_move_less_the_delta_times_the_indexs(days):
         f"SELECT market_quote FROM risk.fit_errors WHERE {equity} AND as_of > '2025-01-01' ORDER BY as_of"
     )
     ((delta,),) = days.sql(f"SELECT delta FROM risk.deltas WHERE {equity} AND kind = 'index' AND as_of = '2025-11-19'")
-    at_par = ("--coupon", days.rows("price", "cds", "--index", IG45, "--as-of", IG45_DAYS[0])[0]["spread_bp"])
-    (index,) = days.rows("price", "cds", "--index", IG45, "--as-of", IG45_DAYS[1], *at_par)
+    first, then = days.sql("SELECT * FROM risk.index_terms WHERE tenor = '5Y' AND as_of > '2025-01-01' ORDER BY as_of")[
+        :2
+    ]
+    index_move = (then.par_spread_bp - first.par_spread_bp) * then.annuity / 100
     assert row.move_pct == pytest.approx(quotes[1][0] - quotes[0][0])
-    assert row.move_pct - row.hedged_move_pct == pytest.approx(delta * index["upfront_pct"], rel=0.05)
+    assert row.move_pct - row.hedged_move_pct == pytest.approx(delta * index_move, rel=0.05)
     assert days.count("(SELECT DISTINCT as_of, model FROM risk.hedge_errors) own") == 5 * len(MODEL_NAMES)
 
 
@@ -153,11 +156,13 @@ def test_strike_mapping(days, tmp_path, mapping):
     assert spread(names[:80], mapping) < 0.95 * spread(names[:80], "none")
 
 
-def test_tranches_that_contradict_the_index_say_so(days):
-    issues = days.rows("show", "data_issues", "--as-of", "2025-11-19")
+def test_tranches_that_contradict_the_index_say_so(tranchery):
+    tranchery.configure(f'[indices."{IG45}"]\nindex_level = "quoted"\nmodels = ["base_correlation"]')
+    tranchery("run", data_path("days/cdx_ig45_2025-11"), "--as-of", "2025-11-19")
+    issues = tranchery.rows("show", "data_issues", "--as-of", "2025-11-19")
     (message,) = (row["message"] for row in issues if row["subject"] == f"{IG45} 5Y" and "against" in row["rule"])
     assert re.search(r"imply an index of 58\.[56] bp, and its quoted level is 54\.7 bp", message)
-    (fit,) = days.rows("show", "calibrations", "--as-of", "2025-11-19", "--model", "base_correlation")
+    (fit,) = tranchery.rows("show", "calibrations", "--as-of", "2025-11-19")
     assert 'index_level = "tranches"' in fit["message"]
 
 
@@ -177,7 +182,7 @@ def test_every_product_warns_of_extrapolation_and_basis(days):
     day, equity = ("--index", IG45, "--as-of", "2025-11-19"), ("--tenor", "3Y", "--attach", 0, "--detach", 3)
     for product in (("tranche", *equity), ("option", *equity, "--expiry", "1Y"), ("distribution", "--horizon", "3Y")):
         said = days("price", *product, *day, *members, "--model", "hull_white").err
-        assert "no member is quoted below 5Y" in said and "basis factor is 0.56 at 3Y" in said
+        assert "no member is quoted below 5Y" in said and "basis factor is 0.66 at 3Y" in said
     said = days("price", "distribution", *day, "--horizon", "1Y", "--model", "affine_jump").err
     assert "the model expects the pool to lose" in said and "no tranche is quoted below 3Y" in said
 

@@ -75,11 +75,12 @@ def test_high_yield_has_its_own_terms_and_its_defaults_move_no_strike(tranchery)
 
 
 def test_a_quote_beyond_fixed_recovery_is_counted_and_explained(tranchery):
+    tranchery.configure(as_quoted := '[indices."CDX.NA.IG.9"]\nindex_level = "quoted"\n')
     tranchery("run", CASES / "crisis", *BASE, "--model", "lhp", "--model", "creditrisk_plus")
     for fit in tranchery.sql("SELECT * FROM risk.calibrations"):
         assert fit.status == "poor_fit" and "fixed recovery" in fit.message and 'recovery = "stochastic"' in fit.message
     assert tranchery.count("risk.fit_errors") == 3 * 7
-    tranchery.configure('[models.base_correlation]\nrecovery = "stochastic"')
+    tranchery.configure(as_quoted + '[models.base_correlation]\nrecovery = "stochastic"')
     tranchery("run", CASES / "crisis", *BASE)
     senior = (
         "SELECT model_quote FROM risk.fit_errors WHERE model = 'base_correlation' AND attach_pct >= 30 ORDER BY 1 DESC"

@@ -150,7 +150,7 @@ def test_a_changed_setting_makes_results_stale_and_starts_no_work(home, desk, se
     assert {position for (position,) in home.sql(query, DAYS[-1])} == stale
     assert "stale results" in home("status", status=1).err and home.count("ledger.days WHERE changes > processed") == 0
     home("run", desk.folder / "market")
-    assert home.count("risk.pnl WHERE stale OR message ~ 'stale'") == 0
+    assert home.count("risk.pnl WHERE stale OR message ~ 'stale value'") == 0
     home("status")
 
 

@@ -75,7 +75,7 @@ def test_grids_made_with_another_spot_date_match_on_it(grids, name, spot_days):
 
 
 def test_tokyos_calendar_is_isdas_list():
-    listed = set(map(date.fromisoformat, data_path("isda/grids_2009_corrected/TYO_holidays.txt").read_text().split()))
+    listed = set(map(date.fromisoformat, data_path("isda/grids_2009/TYO_holidays.txt").read_text().split()))
     ours = {day for year in range(2009, 2050) for day in Holidays.TOKYO.in_year(year)}
     # The grids of spring 2009 ignore the first. The equinoxes of the two late years are forecasts, which differ.
     assert listed - ours == {date(2009, 3, 20)} and {day.year for day in ours - listed} == {2043, 2049}

@@ -15,9 +15,9 @@ TERMS = {
     "USD": (2, A360, THIRTY, ql.Semiannual, A360),
     "EUR": (2, A360, THIRTY, ql.Annual, A360),
     "CHF": (2, A360, THIRTY, ql.Annual, A360),
-    "GBP": (0, A365, ISDA, ql.Semiannual, A365),
+    "GBP": (0, A365, ISDA, ql.Semiannual, ISDA),
     "HKD": (0, A365, ISDA, ql.Quarterly, A365),
-    "JPY": (2, A360, ISDA, ql.Semiannual, A365),
+    "JPY": (2, A360, ISDA, ql.Semiannual, ISDA),
 }
 
 

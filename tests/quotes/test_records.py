@@ -9,8 +9,8 @@ from tests.assembly.from_files import RECORD_TYPES
 from tranchery.feeds.reader import read_file
 from tranchery.quotes.frames import QuoteFrame
 from tranchery.quotes.kinds import KINDS
-from tranchery.quotes.records import Position
-from tranchery.store.quotes import load_dated, load_members, load_positions
+from tranchery.quotes.records import CreditEvent, Position
+from tranchery.store.quotes import load_dated, load_events, load_members, load_positions
 
 DAY, LATER = date(2021, 4, 12), date(2026, 6, 20)
 # For each kind, a row with every value and one with as few as will do. A zero is a value, and NA is a name.
@@ -25,6 +25,7 @@ ROWS = {
         (DAY, "A", "5Y", 0.0, 3.0, 0.0, 500.0, LATER, -0.5, 0.5),
         (DAY, "A", "5Y", 3.0, 7.0, None, 120.0, None, None, None),
     ],
+    "events": [("A", DAY, LATER, 0.0, "SNRFOR", "XR14"), ("NA", DAY, None, None, None, None)],
     "members": [("A", "A", 1.0, "Energy", DAY, 0.0), ("A", "NA", None, None, None, None)],
     "positions": [
         ("B", "1", "tranche", "buy", 1e6, 0.0, DAY, LATER, "5Y", "A", "A", "USD", 0.0, 3.0, LATER, 0.0, "SNRFOR", "XR"),
@@ -50,7 +51,9 @@ def assert_as_written(records, kind):
 @pytest.mark.parametrize("kind", KINDS)
 def test_a_file_gives_frozen_records_with_none_for_what_is_missing(tmp_path, kind):
     (table,) = read_file(write(tmp_path, kind)).tables
-    records = QuoteFrame.from_table(RECORD_TYPES.get(table.kind, Position), table).records()
+    records = QuoteFrame.from_table(
+        (RECORD_TYPES | {own.kind: own for own in (CreditEvent, Position)})[table.kind], table
+    ).records()
     assert [field.name for field in fields(records[0])] == ["quote_id", "file_id", "line", *table.kind.fields]
     assert_as_written(records, kind)
     with pytest.raises(FrozenInstanceError):
@@ -62,6 +65,7 @@ def test_the_store_gives_the_same_records(tranchery, tmp_path):
     with tranchery.workspace.database.snapshot() as connection:
         dated, members = load_dated(connection, DAY, DAY), load_members(connection)
         assert_as_written(load_positions(connection), "positions")
+        assert_as_written(load_events(connection), "events")
     assert_as_written(members, "members")
     for kind in ("cds", "rates", "index", "tranches"):
         assert_as_written(getattr(dated, kind).on(DAY), kind)

@@ -66,7 +66,7 @@ def test_the_page_draws_the_stored_values_offline_and_keeps_text_as_text(tranche
     assert sum(first("Implied loss distribution")[0]["y"]) == pytest.approx(1, abs=1e-4)
     *hedged, raw = first("Hedge errors")
     query = """SELECT sqrt(avg(move_pct ^ 2)) AS raw, sqrt(avg(hedged_move_pct ^ 2)) FROM risk.hedge_errors
-        WHERE model = 'base_correlation' AND detach_pct = 3"""
+        WHERE model = 'base_correlation' AND detach_pct = 3 AND clean"""
     assert (raw["y"][0], hedged[0]["y"][0]) == pytest.approx(tranchery.sql(query)[0])
     on_last = "WHERE as_of = '2021-04-27'"
     assert first("P&L")[0]["y"][-1] == pytest.approx(tranchery.sql(f"SELECT sum(value) FROM risk.pnl {on_last}")[0][0])

@@ -33,6 +33,13 @@ def warnings_on(
     return sorted(finding.rule for finding in findings if finding.severity != Severity.INFO and bears_on_it(finding))
 
 
+def unexplained(findings: Iterable[Finding], members: Sequence[PoolMember], day: date) -> list[Finding]:
+    """Quotes jump when a name defaults and when it leaves them. Jumps are measured over about a week."""
+    moments = (when for m in members if m.default for when in (m.default.occurred, m.default.left_quotes) if when)
+    is_recent = any(0 <= (day - moment).days < 7 for moment in moments)
+    return [finding for finding in findings if not (is_recent and finding.rule.endswith("_jump"))]
+
+
 def flags_on(findings: Iterable[Finding], rows: Iterable[IndexQuote | TrancheQuote]) -> Iterator[QuoteFlag]:
     by_id = {row.quote_id: row for row in rows}
     for finding in findings:

@@ -10,11 +10,12 @@ from typing import TypeVar
 from tranchery.assembly.carrying import Carrier, Gap, Trial, find_gaps, flags_of
 from tranchery.assembly.index_pool import IndexPool
 from tranchery.assembly.index_versions import QuotedVersions
-from tranchery.assembly.index_warnings import flags_on, warnings_on
+from tranchery.assembly.index_warnings import flags_on, unexplained, warnings_on
 from tranchery.assembly.levels import (
     NOT_BELIEVED,
     IndexLevel,
     TiledLevels,
+    as_par_spreads,
     choose_levels,
     find_reference,
     refined_levels,
@@ -31,7 +32,6 @@ from tranchery.market.index_contract import IndexContract
 from tranchery.market.index_market import IndexMarket, QuoteFlag
 from tranchery.market.pool import Pool
 from tranchery.market.schedule import Conventions
-from tranchery.market.tiling import estimated_annuity
 from tranchery.market.tranche import Quote, Tranche
 from tranchery.quotes.built import BuiltMarket
 from tranchery.quotes.findings import DELIVERY_RULES, Finding, Severity
@@ -185,7 +185,7 @@ class IndexDay:
         found = [
             f for f in (*self.known, *self.findings) if f.quote_id not in self.accepted and f.rule not in DELIVERY_RULES
         ]
-        flags = sorted({*flags, *flags_on(found, rows)})
+        flags = sorted({*flags, *flags_on(unexplained(found, listing.members, self.day), rows)})
         market = replace(market, maturities=self.terms.stated_maturities, assumptions=assumed, flags=tuple(flags))
         used_levels = levels if self.settings.adjust_basis or listing.is_equal else {}
         terms = [
@@ -195,7 +195,7 @@ class IndexDay:
             for tenor, contract in contracts.items()
         ]
         return BuiltMarket(
-            market=_as_par_spreads(market, listing.is_equal),
+            market=as_par_spreads(market, listing.is_equal),
             currency=currency,
             warnings=warnings_on(found, self.name, self.day, currency, used, listing.members),
             terms=terms,
@@ -303,12 +303,7 @@ class IndexDay:
                 unit = 1e4 if row.upfront_pct is None else 1e2
                 upfront, bid, ask = (None if x is None else x / unit for x in (row.upfront_pct, row.bid, row.ask))
                 if quote := self.versions.on_survivors(Quote(tranche, row.running_bp / 1e4, upfront, bid, ask), row):
-                    annuity = (
-                        None
-                        if quote.is_in_usual_style
-                        else estimated_annuity(quote, self.listing.pool, contract.discount)
-                    )
-                    quotes[replace(quote, annuity=annuity)] = row
+                    quotes[quote] = row
                 else:
                     severity = Severity.INFO if self.versions.held_by(row) else Severity.ERROR
                     self.findings.append(row.finding(severity, "exhausted_tranche", "defaults have used it up"))
@@ -353,10 +348,3 @@ class IndexDay:
             yield terms.recovery.assumption
         yield from self.listing.assumptions()
         yield from self.versions.assumptions
-
-
-def _as_par_spreads(market: IndexMarket, is_equal: bool) -> IndexMarket:
-    """Models see the index as par spreads. An equal pool has no curves of its own, and so no basis."""
-    quotes = tuple(Quote(q.tranche, par_spread(q, market.pool, market.discount)) for q in market.index_quotes)
-    market = replace(market, index_quotes=quotes)
-    return replace(market, unadjusted_pool=market.pool, basis_factors={}) if is_equal else market

@@ -1,12 +1,12 @@
 """The index level that a tenor's tranches were quoted against, or that they imply."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from statistics import median, median_high
 from typing import Literal, NamedTuple
 
-from tranchery.market.index_basis import index_legs
+from tranchery.market.index_basis import index_legs, par_spread
 from tranchery.market.index_contract import IndexContract
 from tranchery.market.index_market import IndexMarket
 from tranchery.market.pool import Pool
@@ -194,3 +194,10 @@ def tenor_terms(
         assumed="; ".join(assumed) or None,
         quoted_bp=None if quoted is None else round(1e4 * quoted, 7),
     )
+
+
+def as_par_spreads(market: IndexMarket, is_equal: bool) -> IndexMarket:
+    """Models see the index as par spreads. An equal pool has no curves of its own, and so no basis."""
+    quotes = tuple(Quote(q.tranche, par_spread(q, market.pool, market.discount)) for q in market.index_quotes)
+    market = replace(market, index_quotes=quotes)
+    return replace(market, unadjusted_pool=market.pool, basis_factors={}) if is_equal else market

@@ -1,7 +1,7 @@
 """Everything that a model is calibrated to: one index on one date."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date
 from typing import NamedTuple, Self
 
@@ -10,6 +10,7 @@ from tranchery.market.dates import add_months, split_tenor, standard_tenor, teno
 from tranchery.market.index_basis import match_index, quarterly_quotes
 from tranchery.market.pool import Pool
 from tranchery.market.schedule import Conventions, Schedule
+from tranchery.market.tiling import estimated_annuity
 from tranchery.market.tranche import Quote, Tranche, TrancheBook
 from tranchery.numerics.arrays import FloatArray
 
@@ -82,7 +83,11 @@ class IndexMarket:
             adjusted, factors = match_index(
                 pool, quarterly_quotes(index_quotes) if interpolate else index_quotes, discount
             )
-        quotes = tuple(index_quotes), tuple(sorted(tranche_quotes, key=_order))
+        weighed = [
+            quote if quote.is_in_usual_style else replace(quote, annuity=estimated_annuity(quote, pool, discount))
+            for quote in tranche_quotes
+        ]
+        quotes = tuple(index_quotes), tuple(sorted(weighed, key=_order))
         return cls(as_of, conventions, discount, adjusted, pool, *quotes, factors, tuple(cds_tenors))
 
     def book(self, tranches: Sequence[Tranche] | None = None) -> TrancheBook:

@@ -95,6 +95,10 @@ UNION ALL
 SELECT as_of, 'market', index_name, ARRAY['index', index_name, key], value
 FROM ledger.markets, jsonb_each(settings -> 'index')
 WHERE superseded_at IS NULL AND key NOT IN ('models', 'follows', 'retired')
+    -- Under the new default, tranches set the level only where they reach the top of the pool.
+    AND (key <> 'index_level' OR value <> '"quoted"' OR EXISTS (SELECT FROM ledger.tranches_quotes t
+        WHERE (t.as_of, t.index_name) = (markets.as_of, markets.index_name) AND t.superseded_at IS NULL
+            AND (t.detach_pct = 100 OR t.reference_bp IS NOT NULL OR t.reference_price_pct IS NOT NULL)))
 UNION ALL
 SELECT as_of, 'fit', model || ' ' || index_name, ARRAY['model', model, key], value
 FROM ledger.calibrations, jsonb_each(settings)

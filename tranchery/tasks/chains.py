@@ -32,8 +32,9 @@ class Chain:
 
 def plan_chains(planned: Sequence[tuple[MarketRecord, str]], settings: Settings, block_days: int | None) -> list[Chain]:
     families: dict[tuple[str, str], list[MarketRecord]] = {}
+    stored = {market.index_name for market, _ in planned}
     for market, model in planned:
-        families.setdefault((settings.predecessors(market.index_name)[-1], model), []).append(market)
+        families.setdefault((settings.predecessors(market.index_name, stored)[-1], model), []).append(market)
     chains = []
     for (_, model), markets in families.items():
         dates, indices = sorted({m.as_of for m in markets}), tuple(sorted({m.index_name for m in markets}))

@@ -14,6 +14,7 @@ from tests.models.affine_jump import stand_in
 from tests.models.conditional_survival import cases as peng_kou
 from tests.models.hull_white.paper import paper_market
 from tests.outside_data import data_path
+from tranchery.assembly.listings import Listings
 from tranchery.assembly.markets import MarketInputs, assemble_markets
 from tranchery.assembly.quote_book import QuoteBook
 from tranchery.market.curves import HazardCurve
@@ -41,7 +42,10 @@ def days_in(folder, tranches=None):
     days = sorted(set(pd.read_csv(files["tranches.csv"])["date"]))
     # Read once for all dates, which `assemble` would do for each.
     quotes, members, _ = read_quotes(files.values(), Settings())
-    inputs = MarketInputs(book=QuoteBook(quotes, Settings()), members=members)
+    # Each day as it was quoted: at its own index level, and with nothing carried.
+    indices = {name: {"index_level": "quoted"} for name in pd.read_csv(files["tranches.csv"])["index"]}
+    settings = Settings(indices=indices, checks={"carried_forward": {"threshold": 0}})
+    inputs = MarketInputs(book=QuoteBook(quotes, settings), listings=Listings(members=members, settings=settings))
     built = assemble_markets(inputs, list(map(date.fromisoformat, days)))
     return {day: own.market for day, found in zip(days, built, strict=True) for own in found.markets.values()}
 

@@ -52,7 +52,9 @@ def completed(sheet: Sheet, draft: Draft, options: ReadOptions) -> Draft:
     # In a trade system's export, an effective date is when protection starts, and amends nothing.
     wanted = {name: POSITION_HEADINGS[name] for name in POSITIONS.columns if name not in draft.columns}
     wanted = {name: keys for name, keys in wanted.items() if sheet.find(*keys) not in sheet.used}
-    wanted.pop("effective_date" if is_export else "", None)
+    if is_export and (at := sheet.find(*wanted.pop("effective_date", ()))) is not None:
+        sheet.column(at)
+        sheet.note("unused_columns", f"{sheet.headings[at]!r} is taken as the start of protection, and amends nothing")
     columns, units = draft.columns | sheet.pick(wanted), dict(draft.units)
     if "coupon_bp" in wanted and (at := sheet.find(*wanted["coupon_bp"])) is not None:
         suffix = sheet.keys[at].replace("_", "")
