@@ -13,6 +13,6 @@ export OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
 
 case ${1:-} in
   scheduler) exec dask scheduler --host "$address" --port 8786 --dashboard-address 127.0.0.1:8787 ;;
-  worker) exec dask worker "tcp://$address:8786" --nworkers "$(getconf _NPROCESSORS_ONLN)" --nthreads 1 --dashboard-address 127.0.0.1:0 ;;
+  worker) exec dask worker "tcp://$address:8786" --nworkers "$(env -u OMP_NUM_THREADS nproc)" --nthreads 1 --dashboard-address 127.0.0.1:0 ;;
   *) echo "usage: $0 scheduler|worker [ADDRESS]" >&2; exit 2 ;;
 esac

@@ -6,7 +6,12 @@
 #   tranchery serve --inbox-only
 #
 # Give the worker and `serve` the same TRANCHERY_HOME, TRANCHERY_DATABASE_URL and PREFECT_API_URL.
+# Run `prefect deploy` with them too: the trigger matches that installation's events alone.
 name: tranchery
+
+build:
+  - tranchery.tasks.events.installation_step:
+      id: installation
 
 # The package is installed where the worker runs, so there is no code to fetch.
 pull:
@@ -24,6 +29,7 @@ deployments:
         expect: [tranchery.date.ready]
         match:
           prefect.resource.id: tranchery.date.*
+          installation: "{{ installation.id }}"
         for_each: [prefect.resource.id]
         parameters:
           as_of: "{{ event.resource['as_of'] }}"

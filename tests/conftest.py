@@ -5,6 +5,7 @@ databases. The database in that URL is never written to.
 """
 
 import os
+import shutil
 
 import pytest
 
@@ -56,3 +57,14 @@ def embedded_tranchery():
     """One with its own embedded server and Prefect servers, for commands run as processes."""
     with scratch_home("with space") as home:
         yield Installation(home, None)
+
+
+@pytest.fixture
+def browser():
+    from playwright.sync_api import sync_playwright
+
+    program = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
+    if not program and not os.environ.get("CI"):
+        pytest.skip("needs Chromium on the PATH")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=program)

@@ -91,3 +91,8 @@ def reuse_freed_memory() -> None:
         libc = ctypes.CDLL(None)
         libc.mallopt(_MMAP_THRESHOLD, _LARGEST_REUSED_BYTES)
         libc.mallopt(_TRIM_THRESHOLD, 2 * _LARGEST_REUSED_BYTES)
+
+
+def usable_cores() -> int:
+    """Those that this process may run on, which `taskset` or a container may have narrowed."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

@@ -1,5 +1,6 @@
 """Progress goes to standard error, so that standard output holds only data."""
 
+import logging
 import sys
 import time
 
@@ -8,8 +9,16 @@ from tranchery.phrases import inert
 _QUIET_SECONDS = 5
 
 
-def say(message: str) -> None:
+#: A flow run's log takes what is written here.
+LOG = logging.getLogger("tranchery")
+LOG.setLevel(logging.INFO)
+LOG.propagate = False
+LOG.addHandler(logging.NullHandler())
+
+
+def say(message: str, level: int = logging.INFO) -> None:
     print(inert(message), file=sys.stderr, flush=True)
+    LOG.log(level, "%s", inert(message))
 
 
 class Progress:

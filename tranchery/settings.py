@@ -134,6 +134,15 @@ class ScheduleSettings(Section):
     stall_seconds: float = Field(45, gt=0)
     prefect_retention_days: float = Field(30, gt=0, le=36_500)
     port: int = Field(4200, ge=0, le=65535)
+    host: str = Field("127.0.0.1", min_length=1)
+    #: Where browsers find Prefect's UI, if that is behind a reverse proxy.
+    public_url: str | None = Field(None, pattern=r"^https?://[^/\s]+(/[^\s?#]*)?$")
+    dashboard_port: int = Field(4300, ge=0, le=65535)
+
+    @field_validator("public_url")
+    @classmethod
+    def _without_last_slash(cls, url: str | None) -> str | None:
+        return url and url.rstrip("/")
 
     @field_validator("timezone")
     @classmethod

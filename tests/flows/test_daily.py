@@ -175,12 +175,14 @@ def long_history(folder):
     return file, days
 
 
-def test_every_batch_of_a_long_history_gets_its_own_findings(tranchery, tmp_path):
+def test_every_batch_of_a_long_history_is_checked_and_its_weekends_are_one_finding(tranchery, tmp_path):
     file, days = long_history(tmp_path)
-    tranchery("ingest", file)
-    assert sorted((issue.as_of, issue.line) for issue in issues(tranchery, "weekend_date")) == [
-        (day, line) for line, day in enumerate(days, start=2) if day.weekday() > 4
-    ]
+    assert "1 error" in tranchery("ingest", file).err
+    weekends = [(day, line) for line, day in enumerate(days, start=2) if day.weekday() > 4]
+    assert tranchery.sql("SELECT as_of, line FROM ledger.data_issues ORDER BY 1") == weekends
+    (issue,) = issues(tranchery, "weekend_date")
+    assert (issue.as_of, issue.line) == weekends[0] and f"{len(weekends)} Saturdays and Sundays" in issue.message
+    assert tranchery.attempt("check", file).err.count("weekend_date") == 1
 
 
 def test_a_batch_that_cannot_be_saved_fails_the_ingestion(tranchery, tmp_path):

@@ -1,10 +1,6 @@
 """The monitoring page, in a real browser."""
 
-import os
-import shutil
-
 import pytest
-from playwright.sync_api import sync_playwright
 
 from tests.quote_files import MONDAY, QUICK, SECOND, edit_cell, write_days
 from tranchery.report.figures import COLOURS
@@ -17,15 +13,6 @@ READ_CHARTS = """() => [...document.querySelectorAll("figure")].map((figure) => 
     traces: figure.querySelector(".chart").data,
     axes: [...figure.querySelectorAll(".xtitle, .ytitle")].map((title) => title.textContent),
 }))"""
-
-
-@pytest.fixture
-def browser():
-    program = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
-    if not program and not os.environ.get("CI"):
-        pytest.skip("needs Chromium on the PATH")
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=program)
 
 
 def test_the_page_draws_the_stored_values_offline_and_keeps_text_as_text(tranchery, tmp_path, browser):

@@ -9,6 +9,9 @@ import psutil
 from tests.installation import Installation, scratch_home, wait_until
 from tranchery.store.database import Database
 
+# A leap day, so that no sweep runs during a test.
+NO_SWEEP = '[schedule]\ncron = "0 0 29 2 *"\nsettle_seconds = 0.3\n'
+
 
 class Apart(Installation):
     """With an existing database, and Prefect servers of its own."""
@@ -41,6 +44,21 @@ class Served:
     def log(self):
         return self._log.read_text()
 
+    def ask(self, path, **body):
+        answer = self.api.post(f"/api/{path}", json=body)
+        assert answer.is_success, answer.text
+        return answer.json() if answer.content else None
+
+    def deployment(self, flow="process_day"):
+        (found,) = (row for row in self.ask("deployments/filter") if row["entrypoint"].endswith(flow))
+        return found
+
+    def runs_of(self, day):
+        return [run for run in self.ask("flow_runs/filter") if run["parameters"].get("as_of") == str(day)]
+
+    def set_state(self, run, kind, **more):
+        assert self.ask(f"flow_runs/{run['id']}/set_state", state={"type": kind, **more})["status"] == "ACCEPT"
+
     def family(self):
         return psutil.Process(self.process.pid).children(recursive=True)
 
@@ -63,3 +81,11 @@ def _is_alive(process):
         return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
     except psutil.NoSuchProcess:
         return False
+
+
+@contextmanager
+def fits_held_up(tranchery):
+    """A run can then be caught in the middle."""
+    with tranchery.workspace.database.connect() as connection:
+        connection.execute("LOCK ledger.calibrations IN EXCLUSIVE MODE")
+        yield lambda: wait_until(lambda: tranchery.count("pg_locks WHERE NOT granted AND relation IS NOT NULL"))

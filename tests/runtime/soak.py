@@ -13,7 +13,7 @@ import pytest
 
 from tests.installation import wait_until
 from tests.quote_files import edit_cell
-from tests.runtime.serving import Served, apart
+from tests.runtime.serving import Served, apart, fits_held_up
 from tests.runtime.webhook import webhook
 from tranchery.sample.synthetic import SyntheticMarket
 
@@ -33,7 +33,7 @@ settle_seconds = 0.3
 prefect_retention_days = {RETENTION_SECONDS / 86_400}
 """
 KINDS = ("rates", "cds", "index", "tranches")
-TROUBLES = ["late file"] * 5 + ["correction"] * 5 + ["bad file", "stall", "outage", "crash"]
+TROUBLES = ["late file"] * 5 + ["correction"] * 5 + ["bad file", "stall", "outage", "crash", "pause", "cancel"]
 TROUBLES += ["server killed", "runner killed", "serve killed"] * 2
 PREFECT_TABLES = (
     "flow_run",
@@ -75,6 +75,9 @@ class Soak:
         self.until_taken()
         wait_until(lambda: self.tranchery.count(f"ledger.days WHERE as_of = '{day}' AND processed = changes"))
 
+    def until_held(self, why):
+        wait_until(lambda: why in self.tranchery.attempt("health").out)
+
     def feed(self, day, trouble):
         if trouble == "late file":
             late = self.draw.choice(KINDS)
@@ -90,6 +93,19 @@ class Soak:
             self.send(day, "index")
         elif trouble == "stall":
             self.stall(day)
+        elif trouble == "pause":
+            deployment = self.served.deployment()["id"]
+            self.served.ask(f"deployments/{deployment}/pause_deployment")
+            self.send(day, *KINDS)
+            self.until_held("paused")
+            self.served.ask(f"deployments/{deployment}/resume_deployment")
+        elif trouble == "cancel":
+            with fits_held_up(self.tranchery) as caught:
+                self.send(day, *KINDS)
+                caught()
+                self.served.set_state(self.served.runs_of(day)[0], "CANCELLING")
+                self.until_held("cancelled")
+            self.served.ask(f"deployments/{self.served.deployment()['id']}/create_flow_run", parameters={"as_of": day})
         elif trouble == "outage":
             self.postgres.stop()
             self.send(day, *KINDS)
@@ -174,6 +190,7 @@ def test_two_months_alone(tmp_path, monkeypatch):
                 usages.append(soak.usage())
             wait_until(lambda: not tranchery.count("risk.runs WHERE status = 'running'"))
             wait_until(lambda: not tranchery.count("ledger.notifications WHERE delivered_at IS NULL"))
+            tranchery("health")
             found = results(tranchery)
         finally:
             print(soak.served.log[-2000:])

@@ -4,38 +4,18 @@ import asyncio
 import shutil
 import signal
 import socket
-import subprocess
-import sys
 from contextlib import ExitStack, suppress
 from datetime import UTC, date, datetime, timedelta
-from pathlib import Path
 
 import pytest
 
 from tests.installation import wait_until
 from tests.outside_data import data_path
 from tests.quote_files import FIRST, MONDAY, QUICK, write_days
-from tests.runtime.serving import Served, apart
+from tests.runtime.serving import NO_SWEEP, apart
 from tests.runtime.webhook import SECRET, webhook
 from tranchery.models.registry import MODEL_NAMES
 from tranchery.settings import ScheduleSettings
-
-# A leap day, so that no sweep runs during a test.
-NO_SWEEP = '[schedule]\ncron = "0 0 29 2 *"\nsettle_seconds = 0.3\n'
-
-
-@pytest.fixture
-def serve():
-    started = []
-
-    def start(tranchery, *arguments):
-        started.append(Served(tranchery, *arguments))
-        return started[-1]
-
-    yield start
-    for served in started:
-        served.process.kill()
-        served.process.wait()
 
 
 def drop(tranchery, path):
@@ -180,19 +160,3 @@ def test_only_database_errors_are_retried(tranchery):
     with pytest.raises(Exception, match="statement timeout"):
         flaky("SET LOCAL statement_timeout = 1; SELECT pg_sleep(1)")
     assert len(attempts) == 4
-
-
-def test_the_work_pool_example_deploys(tranchery, tmp_path):
-    from prefect import get_client
-    from prefect.client.schemas.actions import WorkPoolCreate
-
-    shutil.copy(Path(__file__).parents[2] / "deployments/prefect.yaml", tmp_path)
-    with get_client(sync_client=True) as client:
-        client.create_work_pool(WorkPoolCreate(name="tranchery", type="process"))
-        deploy = [sys.executable, "-m", "prefect", "--no-prompt", "deploy", "--all"]
-        subprocess.run(deploy, cwd=tmp_path, capture_output=True, check=True)
-        assert client.read_deployment_by_name("sweep/evening").schedules[0].schedule.cron == "30 19 * * 1-5"
-        (automation,) = client.read_automations()
-        assert automation.actions[0].deployment_id == client.read_deployment_by_name("process-day/daily").id
-        assert automation.actions[0].parameters == {"as_of": "{{ event.resource['as_of'] }}"}
-        client.delete_automation(automation.id)

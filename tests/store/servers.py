@@ -3,6 +3,7 @@
 import os
 import shutil
 import signal
+import socket
 import subprocess
 from contextlib import contextmanager
 from pathlib import Path
@@ -55,6 +56,35 @@ def oldest_postgres():
         command = [programs / "postgres", "-D", folder / "data", "-k", folder, "-h", ""]
         with _running(command, f"postgresql://owner@/postgres?host={folder}", signal.SIGQUIT) as url:
             yield url
+
+
+@contextmanager
+def tls_only_postgres():
+    """The URL of an empty database that admits only TLS, the certificate made for it, and the server's log."""
+    if not (programs := Path("/usr/lib/postgresql/15/bin")).exists() or not shutil.which("openssl"):
+        pytest.skip("needs Debian's postgresql-15, and openssl")
+    with _folder() as folder:
+        data, certificate, key, port = folder / "data", folder / "server.crt", folder / "server.key", free_port()
+        request = "req -x509 -newkey rsa:2048 -nodes -subj /CN=localhost -addext subjectAltName=DNS:localhost"
+        for command in (
+            [programs / "initdb", "--no-sync", "-Uowner", "-Atrust", "-EUTF8", "--locale=C", data],
+            ["openssl", *request.split(), "-out", certificate, "-keyout", key],
+        ):
+            subprocess.run(command, capture_output=True, check=True, cwd="/", **_UNPRIVILEGED)
+        key.chmod(0o600)
+        (data / "pg_hba.conf").write_text("hostssl all all 127.0.0.1/32 trust\nhostssl all all ::1/128 trust\n")
+        options = {"ssl": "on", "ssl_cert_file": certificate, "ssl_key_file": key, "log_connections": "on"}
+        options |= {"logging_collector": "on", "log_directory": folder, "log_filename": "server.log", "fsync": "off"}
+        command = [programs / "postgres", "-D", data, "-k", "", "-h", "localhost", "-p", str(port)]
+        command += [f"--{name}={value}" for name, value in options.items()]
+        url = f"postgresql://owner@localhost:{port}/postgres"
+        with _running(command, f"{url}?sslmode=require", signal.SIGQUIT):
+            yield url, certificate, folder / "server.log"
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        return listener.getsockname()[1]
 
 
 @contextmanager

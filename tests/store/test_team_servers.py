@@ -2,13 +2,14 @@
 
 import uuid
 
+import psycopg
 import pytest
 from psycopg.conninfo import conninfo_to_dict
 
 from tests.installation import scratch_home
 from tests.quote_files import FIRST, MONDAY, write_days
 from tests.runtime.serving import Apart
-from tests.store.servers import pgbouncer
+from tests.store.servers import pgbouncer, tls_only_postgres
 from tranchery.errors import Refusal
 from tranchery.store import runs
 from tranchery.store.database import Database, close_pools
@@ -73,3 +74,20 @@ def test_only_a_server_that_is_away_is_waited_for(postgres, tmp_path, url, may_p
         name = conninfo_to_dict(own)["dbname"]
         Database(tmp_path, own.replace(name, url.format(name)) if "{}" in url else url, "").connect()
     assert is_transient(refusal.value) is may_pass
+
+
+def test_runs_backup_and_restore_on_a_server_that_admits_only_tls(tmp_path, monkeypatch):
+    with tls_only_postgres() as (url, certificate, log):
+        monkeypatch.setenv("SSL_CERT_FILE", str(certificate))
+        run_as_a_process(tranchery := Apart(tmp_path / "home", f"{url}?sslrootcert=system"), tmp_path / "quotes")
+        assert tranchery.count("prefect.flow_run") == 1
+        Apart(tmp_path / "home", url)("db", "backup", tmp_path / "risk.dump")
+        with psycopg.connect(url, autocommit=True) as connection:
+            connection.execute("CREATE DATABASE copy")
+        copy = Apart(tmp_path / "copy", f"{url.removesuffix('postgres')}copy?sslmode=require")
+        copy("db", "restore", tmp_path / "risk.dump")
+        assert copy.parameters() == tranchery.parameters() != {}
+        close_pools()
+        admitted = [line for line in log.read_text().splitlines() if "connection authorized" in line]
+        assert any("pg_dump" in line for line in admitted) and all("SSL enabled" in line for line in admitted)
+        assert "no encryption" not in log.read_text()

@@ -12,6 +12,7 @@ from tranchery.cli import (
     db,
     decide,
     demo,
+    health,
     ingest,
     portfolio,
     price,
@@ -34,6 +35,7 @@ for command in (
     *(
         show.show,
         status.status,
+        health.health,
         report.report,
         book.book,
         stress.stress,

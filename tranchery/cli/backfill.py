@@ -1,6 +1,5 @@
 """`tranchery backfill`"""
 
-import os
 from contextlib import ExitStack
 from datetime import date
 from importlib import import_module
@@ -11,6 +10,7 @@ import typer
 from tranchery.cli.options import Index, Models, date_option, session
 from tranchery.cli.pipeline import conclude, ready, starting
 from tranchery.errors import Refusal
+from tranchery.process_tuning import usable_cores
 
 
 def backfill(
@@ -49,7 +49,7 @@ def backfill(
             cluster.prepare_local_workers()
         import_module("tranchery.runtime.dask_backfill")
         ready(workspace, backend, compiles=not dask, runs_tasks=False)
-        pool = stack.enter_context(cluster.dask_cluster(dask, workers or min(os.cpu_count() or 1, 4)))
+        pool = stack.enter_context(cluster.dask_cluster(dask, workers or min(usable_cores(), 4)))
         from tranchery.flows.steps import Selection
         from tranchery.runtime.dask_backfill import backfill_on
         from tranchery.tasks.calibrate import FitPlan

@@ -66,8 +66,9 @@ def _decide(
     with starting(workspace) as backend:
         ready(workspace, backend)
         from tranchery.flows.daily import run_dates
+        from tranchery.tasks.endings import outcome_of
 
-        outcome = run_dates(workspace, touched)
+        outcome = outcome_of(run_dates, workspace, touched)
     conclude(outcome)
 
 

@@ -22,11 +22,12 @@ def demo() -> None:
         from tranchery.flows.steps import Selection
         from tranchery.runtime.second_core import second_core
         from tranchery.sample.synthetic import SyntheticMarket
+        from tranchery.tasks.endings import outcome_of
         from tranchery.tasks.ingest import Delivery
 
         market, folder = SyntheticMarket(15, start=date(2024, 4, 8)), workspace.folder(workspace.outputs / "synthetic")
         weeks = [*market.write(folder), market.write_book(folder)]
         files = read_all(fetch([SAMPLE, *weeks]), ReadOptions(), workspace.settings)
         with second_core(files):
-            outcome = run_files(workspace, Delivery(files), None, Selection())
+            outcome = outcome_of(run_files, workspace, Delivery(files), None, Selection())
     conclude(outcome)

@@ -37,11 +37,12 @@ def run(
         from tranchery.flows.daily import run_files
         from tranchery.flows.steps import Selection
         from tranchery.runtime.second_core import second_core
+        from tranchery.tasks.endings import outcome_of
         from tranchery.tasks.ingest import Delivery
 
         selection = Selection([reading.index] if reading.index else None, model or None)
         with second_core(files):
-            outcome = run_files(workspace, Delivery(files), reading.as_of, selection)
+            outcome = outcome_of(run_files, workspace, Delivery(files), reading.as_of, selection)
     if reading.as_of and not outcome.dates:
         raise Refusal(f"the files are stored, but there are no quotes for {reading.as_of}")
     is_quoted = any(identity(name) == identity(reading.index or "") for file in files for name in file.indices)

@@ -1,6 +1,5 @@
 """`tranchery serve`"""
 
-import os
 import signal
 from contextlib import suppress
 from typing import Annotated
@@ -20,14 +19,14 @@ def serve(
     from filelock import FileLock, Timeout
 
     from tranchery.runtime import notifier
-    from tranchery.runtime.backend import prefect_backend
+    from tranchery.runtime.backend import existing_server, prefect_backend
     from tranchery.runtime.supervisor import supervise, wait_for_database
 
     for complaint in notifier.complaints():
         raise Refusal(complaint)
     if session.demo:
         raise Refusal("serve works on your own database; leave out --demo")
-    if inbox_only and not os.environ.get("PREFECT_API_URL"):
+    if inbox_only and not existing_server():
         raise Refusal("--inbox-only needs PREFECT_API_URL, the server of your work pool")
     workspace = session.workspace()
     schedule, inbox = workspace.settings.schedule, workspace.folder(workspace.inbox)
@@ -47,6 +46,8 @@ def serve(
             def announce() -> None:
                 login = f" (the login is in {backend.password_file})" if backend.password_file else ""
                 say(f"Prefect UI: {backend.ui_url}{login}")
+                if schedule.public_url:
+                    say(f"Behind your proxy: {schedule.public_url}")
                 say(f"Inbox: {inbox}")
 
             supervise(workspace, backend, inbox_only, announce)

@@ -33,9 +33,13 @@ def status(
 ) -> None:
     """Show each index's latest fits and open alerts, the latest curves and books, and what is stale.
 
-    Exit status 1 means a failed fit, a blocked date, late data, a rejected file, a stale result, or no results at all.
+    Exit status 1 means a failed fit, a blocked date, late data, a rejected file, a passed limit, a stale result,
+    a held date, or no results at all.
     """
+    from tranchery.runtime.heartbeat import Heartbeat
+    from tranchery.runtime.vitals import held_dates
     from tranchery.store import health as store
+    from tranchery.store import outbox
     from tranchery.store.index_names import as_stored
     from tranchery.tasks.changed_settings import changed_settings, naming
 
@@ -45,7 +49,10 @@ def status(
         healths = [health for health in store.index_health(connection) if index in (None, health.index)]
         stale = store.stale_results(connection, index)
         curves, books = (None, []) if index else (store.latest_curves(connection), store.latest_books(connection))
-        changed = changed_settings(connection, workspace.settings) if store.can_read_ledger(connection) else {}
+        changed, held, undelivered = {}, [], []
+        if store.can_read_ledger(connection):
+            changed, undelivered = changed_settings(connection, workspace.settings), outbox.undelivered(connection)
+            held = list(held_dates(connection, Heartbeat.of_live_serve(workspace.home)))
     rows: list[dict[str, object]] = []
     for health in healths:
         for fit in health.fits:
@@ -77,12 +84,14 @@ def status(
     for book in books:
         doubts = {"with no value": book.left_out, "not ok": book.not_ok - book.left_out}
         details = "".join(f", {count:,} {what}" for what, count in doubts.items() if count) + ", stale" * book.stale
-        held = f"{counted(book.positions, 'position')} in {book.currency or 'no known currency'}"
-        say(f"Book {book.book} on {book.as_of}: {held}{details}")
+        size = f"{counted(book.positions, 'position')} in {book.currency or 'no known currency'}"
+        say(f"Book {book.book} on {book.as_of}: {size}{details}")
+    for line in (*held, *undelivered):
+        say(str(line))
     if changed:
         say(f"{naming(changed)} The next run marks what they touch as stale, and `tranchery backfill` redoes it.")
     if stale:
         say(f"There are {stale}")
     if not (has_results := bool(healths or curves or books)):
         say("There are no results yet.")
-    raise typer.Exit(1 if troubled or stale or changed or not has_results else 0)
+    raise typer.Exit(1 if troubled or stale or changed or held or not has_results else 0)

@@ -14,6 +14,7 @@ from tranchery.quotes.findings import Block
 from tranchery.store.workspace import Workspace
 from tranchery.tasks.calibrate import FitOutcome, FitPlan, calibrate_chain
 from tranchery.tasks.chains import Chain, plan_chains
+from tranchery.tasks.endings import concluded, failing_plainly
 from tranchery.tasks.outcome import Outcome
 from tranchery.tasks.prepare import bootstrap_curves, build_markets
 from tranchery.tasks.schedule import count_stored_by, plan_batches, plan_checks, plan_fits, stored_dates
@@ -22,6 +23,7 @@ from tranchery.tasks.waiting import as_finished
 
 
 @local_flow
+@failing_plainly
 def backfill(
     workspace: Workspace,
     first: date,
@@ -42,7 +44,7 @@ def backfill(
         chains = plan_chains(planned, workspace.settings, block_days)
         outcome.fits = _run_chains(workspace, chains, replace(plan, run_id=run_id), None if may_grow else threads)
         outcome.books = steps.value(workspace, outcome.dates, outcome.dates, 4 * threads)
-        return steps.finish(workspace, selection, outcome)
+        return concluded(steps.finish(workspace, selection, outcome))
 
 
 def _prepare(workspace: Workspace, dates: Sequence[date], indices: Sequence[str] | None, threads: int) -> list[Block]:

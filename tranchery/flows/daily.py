@@ -8,6 +8,7 @@ from prefect.task_runners import ThreadPoolTaskRunner
 from tranchery.flows import steps
 from tranchery.flows.steps import Dates, Selection
 from tranchery.store.workspace import Workspace
+from tranchery.tasks.endings import concluded, failing_plainly
 from tranchery.tasks.ingest import Delivery
 from tranchery.tasks.outcome import Outcome
 from tranchery.tasks.publish import leave_artifact
@@ -25,6 +26,7 @@ local_flow = flow(
 
 
 @local_flow
+@failing_plainly
 def ingest_files(workspace: Workspace, delivery: Delivery) -> Outcome:
     """Store and validate. The dates stay pending."""
     with tracked(workspace):
@@ -33,10 +35,11 @@ def ingest_files(workspace: Workspace, delivery: Delivery) -> Outcome:
         steps.validate(workspace, plan_checks(workspace, outcome.dates_touched))
         outcome.dates = sorted({day for receipt in outcome.receipts for day in receipt.dates | receipt.reached})
         outcome.issues = leave_artifact(workspace, outcome.dates, [])
-        return outcome
+        return concluded(outcome)
 
 
 @local_flow
+@failing_plainly
 def run_files(workspace: Workspace, delivery: Delivery, as_of: date | None, selection: Selection) -> Outcome:
     """Ingest, then process the files' dates and whatever they have changed, or the one date given."""
     with tracked(workspace) as run_id:
@@ -49,11 +52,12 @@ def run_files(workspace: Workspace, delivery: Delivery, as_of: date | None, sele
             dates = Dates(sorted(own), sorted({day for receipt in receipts for day in receipt.reached}))
         outcome = steps.process(workspace, dates, selection.as_stored(workspace), run_id)
         outcome.receipts = receipts
-        return outcome
+        return concluded(outcome)
 
 
 @local_flow
+@failing_plainly
 def run_dates(workspace: Workspace, dates: list[date]) -> Outcome:
     with tracked(workspace) as run_id:
         steps.begin(workspace)
-        return steps.process(workspace, Dates(others=dates), Selection(), run_id)
+        return concluded(steps.process(workspace, Dates(others=dates), Selection(), run_id))

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
 from itertools import groupby
+from logging import WARNING
 from math import ceil
 from uuid import UUID
 
@@ -24,6 +25,7 @@ from tranchery.tasks.schedule import (
     plan_checks,
     plan_fits,
     plan_markets,
+    release_dates,
     stored_dates,
     stored_spellings,
     with_readers,
@@ -58,7 +60,7 @@ class Dates:
 
 def begin(workspace: Workspace) -> None:
     for line in notice_settings(workspace):
-        say(line)
+        say(line, WARNING)
 
 
 def ingest(workspace: Workspace, delivery: Delivery) -> list[Receipt]:
@@ -66,6 +68,7 @@ def ingest(workspace: Workspace, delivery: Delivery) -> list[Receipt]:
     for position in range(len(delivery.files)):
         receipts.append(receipt := ingest_file(workspace, screened, position))
         say(str(receipt))
+    release_dates(workspace, sorted({day for r in receipts if r.added or r.revised for day in r.dates}))
     return receipts
 
 

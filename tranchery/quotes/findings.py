@@ -7,6 +7,7 @@ from typing import NamedTuple
 # Alerts that one stage raises and another closes.
 LATE, BLOCKED, REJECTED = "late_data", "blocked_date", "rejected_file"
 UNVALUED = "unvalued_position"
+HELD_JUMP, RESIDUAL, LIMIT = "held_spread_jump", "large_residual", "limit_passed"
 
 # These tell what a file did to the rows that were stored. They cast no doubt on any figure.
 TAKEN_BACK, RESTORED, LETTER_CASE, MEMBER_OMITTED = "taken_back", "restored", "letter_case", "member_omitted"
@@ -57,11 +58,12 @@ class Finding(NamedTuple):
 
 
 class Alert(NamedTuple):
-    """A row of `risk.alerts`, less its date, index and model."""
+    """A row of `risk.alerts`, less its date, index and model. Each `subject` under a rule is an alert of its own."""
 
     rule: str
     severity: str
     message: str
+    subject: str | None = None
 
 
 class RaisedAlert(NamedTuple):
@@ -79,6 +81,7 @@ class Condition(NamedTuple):
     index_name: str | None
     model: str | None
     rule: str
+    subject: str | None = None
 
 
 class Occurrence(NamedTuple):
@@ -98,10 +101,11 @@ class Episode(NamedTuple):
     as_of: date
     severity: str
     message: str
+    subject: str | None = None
 
     @property
     def condition(self) -> Condition:
-        return Condition(self.index_name, self.model, self.rule)
+        return Condition(self.index_name, self.model, self.rule, self.subject)
 
     def __str__(self) -> str:
         span = str(self.as_of) if self.since == self.as_of else f"{self.since} to {self.as_of}"

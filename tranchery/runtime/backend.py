@@ -1,10 +1,12 @@
 """Find or start the Prefect server that a command's flows report to. Does not import Prefect."""
 
+import errno
 import json
 import os
 import re
 import secrets
 import socket
+import subprocess
 import sys
 import time
 from collections.abc import Iterator
@@ -52,27 +54,27 @@ def prefect_backend(workspace: Workspace, port: int | None = None, any_port: boo
     """
     for name, value in _CLIENT_DEFAULTS.items():
         os.environ.setdefault(name, value)
-    if url := os.environ.get("PREFECT_API_URL"):
+    if url := existing_server():
         yield Backend(url)
         return
     if os.name != "posix":
         raise Refusal("a private Prefect server needs Linux or macOS: set PREFECT_API_URL to an existing one")
     folder = workspace.folder(workspace.folder(workspace.outputs) / "prefect", 0o700)
     os.environ.setdefault("PREFECT_HOME", str(folder))
-    os.environ["no_proxy"] = ",".join(filter(None, [os.environ.get("no_proxy") or os.environ.get("NO_PROXY"), HOST]))
     address = folder / "server.json"
     if port is None and (served := _running_server(address)):
         with _pointed_at(*served) as url:
             yield Backend(url)
         return
     login = f"tranchery:{secrets.token_urlsafe(18)}" if port is None else _lasting_login(folder / "password")
-    with _listen(port or 0, any_port, patient=address.exists()) as listener:
+    host = HOST if port is None else workspace.settings.schedule.host
+    with _listen(host, port or 0, any_port, patient=address.exists()) as listener:
         server = ServerProcess(workspace, folder, listener, login, full=port is not None)
         try:
             server.start()
             if port is not None:
-                _write_private(address, json.dumps({"port": server.port, "login": login}))
-            with _pointed_at(server.port, login) as url:
+                _write_private(address, json.dumps({"host": server.host, "port": server.port, "login": login}))
+            with _pointed_at(server.host, server.port, login) as url:
                 yield Backend(url, server, folder / "password")
         finally:
             if port is not None:
@@ -81,14 +83,32 @@ def prefect_backend(workspace: Workspace, port: int | None = None, any_port: boo
             server.stop()
 
 
-def _listen(port: int, any_port: bool, patient: bool) -> socket.socket:
+def existing_server() -> str | None:
+    """PREFECT_API_URL, from the environment or from wherever else Prefect reads it, such as the active profile."""
+    if url := os.environ.get("PREFECT_API_URL"):
+        return url
+    home = Path(os.environ.get("PREFECT_HOME", "~/.prefect")).expanduser()
+    for file in (Path(os.environ.get("PREFECT_PROFILES_PATH", home / "profiles.toml")), Path("prefect.toml")):
+        with suppress(OSError, UnicodeError):
+            if "url" in file.read_text().lower():
+                # In a process of its own, since Prefect fixes its settings when it is imported.
+                ask = "from prefect.settings import get_current_settings as s; print(s().api.url or '')"
+                answer = subprocess.run([sys.executable, "-c", ask], capture_output=True, text=True, check=False)
+                return answer.stdout.strip() or None
+    return None
+
+
+def _listen(host: str, port: int, any_port: bool, patient: bool) -> socket.socket:
+    family = socket.AF_INET6 if ":" in host else socket.AF_INET
     deadline = time.monotonic() + _RELEASE_SECONDS * patient
     while True:
         try:
-            return socket.create_server((HOST, port))
+            return socket.create_server((host, port), family=family)
         except OSError as error:
+            cause = os.strerror(error.errno) if error.errno and error.errno > 0 else str(error)
+            if error.errno not in (errno.EADDRINUSE, errno.EACCES):
+                raise Refusal(f"cannot listen on {host}: {cause}. Check host under [schedule]") from None
             if time.monotonic() > deadline:
-                cause = os.strerror(error.errno) if error.errno else str(error)
                 break
         time.sleep(0.1)
     if not any_port:
@@ -96,14 +116,14 @@ def _listen(port: int, any_port: bool, patient: bool) -> socket.socket:
             f"cannot listen on port {port}: {cause}. Choose another with --port, or any free one with --port 0"
         )
     say(f"Port {port} is in use, so Prefect takes a free one. Fix it with --port, or with port under [schedule].")
-    return socket.create_server((HOST, 0))
+    return socket.create_server((host, 0), family=family)
 
 
-def _running_server(address: Path) -> tuple[int, str] | None:
+def _running_server(address: Path) -> tuple[str, int, str] | None:
     with suppress(OSError, ValueError, KeyError):
         served = json.loads(address.read_text())
-        if answers(served["port"], served["login"]):
-            return served["port"], served["login"]
+        if answers(*(found := (served.get("host", HOST), served["port"], served["login"]))):
+            return found
     return None
 
 
@@ -119,8 +139,10 @@ def _write_private(file: Path, text: str) -> None:
 
 
 @contextmanager
-def _pointed_at(port: int, login: str) -> Iterator[str]:
-    settings = {"PREFECT_API_URL": f"http://{HOST}:{port}/api", "PREFECT_API_AUTH_STRING": login}
+def _pointed_at(host: str, port: int, login: str) -> Iterator[str]:
+    os.environ["no_proxy"] = ",".join(filter(None, [os.environ.get("no_proxy") or os.environ.get("NO_PROXY"), host]))
+    host = f"[{host}]" if ":" in host else host
+    settings = {"PREFECT_API_URL": f"http://{host}:{port}/api", "PREFECT_API_AUTH_STRING": login}
     os.environ.update(settings)
     try:
         yield settings["PREFECT_API_URL"]

@@ -14,7 +14,7 @@ from filelock import FileLock, Timeout
 
 from tranchery.kernel_cache import kernel_folder
 from tranchery.models.registry import MODEL_NAMES, model_class
-from tranchery.process_tuning import collect_seldom, end_with_parent
+from tranchery.process_tuning import collect_seldom, end_with_parent, usable_cores
 from tranchery.progress import Progress
 
 # The slowest first, and apart from those whose kernels they share.
@@ -32,7 +32,7 @@ def _left() -> list[str]:
 @contextmanager
 def in_background(wanted: bool = True) -> Iterator[None]:
     """The processes end with the block, or with this process."""
-    count = min(os.cpu_count() or 1, _MOST_PROCESSES, len(_left())) if wanted and not _compilers else 0
+    count = min(usable_cores(), _MOST_PROCESSES, len(_left())) if wanted and not _compilers else 0
     command = [sys.executable, "-m", __name__]
     own = [
         subprocess.Popen(command, stdin=subprocess.PIPE, stderr=subprocess.DEVNULL, start_new_session=True)

@@ -9,6 +9,7 @@ from tranchery.flows.steps import Selection
 from tranchery.runtime.cluster import Cluster
 from tranchery.store.workspace import Workspace
 from tranchery.tasks.calibrate import FitPlan
+from tranchery.tasks.endings import outcome_of
 from tranchery.tasks.outcome import Outcome
 
 
@@ -23,7 +24,8 @@ def backfill_on(
     block_days: int | None,
 ) -> Outcome:
     on_dask = backfill.with_options(task_runner=DaskTaskRunner(address=cluster.address))
-    return on_dask(
+    return outcome_of(
+        on_dask,
         workspace,
         first=first,
         last=last,

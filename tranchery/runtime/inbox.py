@@ -77,6 +77,9 @@ class Inbox:
         self._shelves.count_attempt(paths, -1 if taken is not None else 0)
         return bool(taken)
 
+    def waiting(self) -> list[float]:
+        return self._settling.waiting()
+
     def _candidates(self) -> Iterator[Path]:
         for entry in self.folder.iterdir():
             for path in [] if entry.name in (ARCHIVE, REJECTED) else entry.rglob("*") if entry.is_dir() else [entry]:

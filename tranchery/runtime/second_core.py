@@ -13,7 +13,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from typing import TYPE_CHECKING
 
 from tranchery.models.registry import MODEL_NAMES, model_class
-from tranchery.process_tuning import collect_seldom, is_command
+from tranchery.process_tuning import collect_seldom, is_command, usable_cores
 from tranchery.quotes.records import TrancheQuote
 from tranchery.tasks.cores import LENT, on_a_free_core
 
@@ -62,7 +62,7 @@ def second_core(files: "Sequence[QuoteFile]") -> Iterator[None]:
     # As text, since the rows have not been checked yet.
     dates = {day for table in tables for day in table.columns["date"].texts}
     with ExitStack() as stack:
-        if is_command() and len(dates) >= _FEWEST_DATES and os.name == "posix" and (os.cpu_count() or 1) > 1:
+        if is_command() and len(dates) >= _FEWEST_DATES and os.name == "posix" and usable_cores() > 1:
             # Some systems have no semaphores for a pool to use.
             with suppress(OSError, RuntimeError):
                 stack.callback((helper := SecondCore()).close)

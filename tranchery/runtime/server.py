@@ -23,7 +23,6 @@ _SETTINGS = {
     "PREFECT_SERVER_DATABASE_SQLALCHEMY_CONNECT_ARGS_SEARCH_PATH": "prefect",
     "PREFECT_SERVER_DATABASE_CONNECTION_URL": "postgresql+asyncpg://",
     "PREFECT_SERVER_DATABASE_MIGRATE_ON_START": "false",
-    "PREFECT_SERVER_REGISTER_BLOCKS_ON_START": "false",
     "PREFECT_SERVER_DATABASE_TIMEOUT": "120",
     "PREFECT_SERVER_DATABASE_CONNECTION_TIMEOUT": "30",
     "PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "WARNING",
@@ -114,6 +113,8 @@ async def _events_read() -> None:
 def main() -> None:
     listener, full = socket.socket(fileno=int(sys.argv[1])), sys.argv[2] == "full"
     os.environ.update(_SETTINGS | _QUICK_SETTINGS)
+    # The UI lists the kinds of block that the server has registered.
+    os.environ["PREFECT_SERVER_REGISTER_BLOCKS_ON_START"] = str(full).lower()
     retention = max(round(float(sys.argv[3])), 1)
     os.environ.setdefault("PREFECT_SERVER_EVENTS_RETENTION_PERIOD", f"PT{retention}S")
     os.environ.setdefault("PREFECT_SERVER_SERVICES_DB_VACUUM_LOOP_SECONDS", str(min(retention / 4, 3600)))

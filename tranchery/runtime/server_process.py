@@ -10,9 +10,11 @@ from base64 import b64encode
 from contextlib import suppress
 from http.client import HTTPConnection, HTTPException
 from pathlib import Path
+from urllib.parse import urlsplit
 
 from tranchery.errors import Refusal
 from tranchery.store.database import Database, is_pooled
+from tranchery.store.tls import tls_terms
 from tranchery.store.workspace import NOTIFY_URLS, Workspace
 
 HOST = "127.0.0.1"
@@ -34,17 +36,20 @@ class ServerProcess:
     def __init__(self, workspace: Workspace, folder: Path, listener: socket.socket, login: str, full: bool) -> None:
         self._workspace, self._listener, self._login, self._full = workspace, listener, login, full
         self._folder, self._log = folder, folder / "server.log"
-        self.port: int = listener.getsockname()[1]
+        bound, self.port = listener.getsockname()[:2]
+        self.host: str = {"0.0.0.0": HOST, "::": "::1"}.get(bound, bound)
         self._process: subprocess.Popen | None = None
 
     def start(self) -> None:
         """Returns once its database is up, so that the caller can do its imports meanwhile."""
         self.stop()
         unwanted = (NOTIFY_URLS, "PGSERVICE")
+        public = self._workspace.settings.schedule.public_url
         environment = {
             **{name: value for name, value in os.environ.items() if name not in unwanted},
             "PREFECT_SERVER_API_AUTH_STRING": self._login,
-            "PREFECT_SERVER_UI_API_URL": f"http://{HOST}:{self.port}/api",
+            "PREFECT_SERVER_UI_API_URL": f"{public or ''}/api",
+            "PREFECT_SERVER_UI_SERVE_BASE": urlsplit(public or "").path or "/",
             "PREFECT_SERVER_UI_STATIC_DIRECTORY": str(self._folder / "ui"),
         }
         retention = 86_400 * self._workspace.settings.schedule.prefect_retention_days
@@ -77,7 +82,7 @@ class ServerProcess:
         return self._process is not None and self._process.poll() is None
 
     def answers(self) -> bool:
-        return answers(self.port, self._login)
+        return answers(self.host, self.port, self._login)
 
     def wait(self) -> None:
         deadline = time.monotonic() + _START_SECONDS
@@ -117,7 +122,9 @@ def _state_database(workspace: Workspace) -> dict[str, str]:
             if not is_pooled(connection):
                 info = connection.info
                 known = {"host": info.host, "port": str(info.port), "dbname": info.dbname, "user": info.user}
-                return _as_variables(known | info.get_parameters() | {"password": info.password})
+                return _as_variables(
+                    known | info.get_parameters() | {"password": info.password} | tls_terms(connection)
+                )
     try:
         with Database(workspace.home, None, "prefect").connect() as connection:
             info = connection.info
@@ -132,8 +139,8 @@ def _as_variables(terms: dict[str, str]) -> dict[str, str]:
     return {_LIBPQ_VARIABLES[key]: value for key, value in terms.items() if key in _LIBPQ_VARIABLES and value}
 
 
-def answers(port: int, login: str) -> bool:
-    connection = HTTPConnection(HOST, port, timeout=2)
+def answers(host: str, port: int, login: str) -> bool:
+    connection = HTTPConnection(host, port, timeout=2)
     try:
         connection.request(
             "GET", "/api/hello", headers={"Authorization": f"Basic {b64encode(login.encode()).decode()}"}

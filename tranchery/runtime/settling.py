@@ -55,6 +55,10 @@ class Settling:
     def quiet_seconds(self, path: Path) -> float:
         return time.monotonic() - self._seen[path][1]
 
+    def waiting(self) -> list[float]:
+        """For how many seconds each file has lain unchanged."""
+        return [time.monotonic() - since for _, since in self._seen.values()]
+
     def signature(self, path: Path) -> Signature:
         return self._seen[path][0]
 

@@ -19,6 +19,7 @@ from tranchery.store import schema
 from tranchery.store.embedded import EmbeddedServer
 from tranchery.store.failures import connection_refusal
 from tranchery.store.statements import run
+from tranchery.store.tls import system_roots
 
 _engines: dict[tuple[int, str], Engine] = {}
 _engines_lock = threading.Lock()
@@ -92,6 +93,9 @@ class Database:
 
     def _connect(self, url: str) -> psycopg.Connection:
         port: dict[str, Any] = {"port": 5432} if self.embedded else {}
+        if "sslrootcert=system" in url:
+            # The driver brings its own OpenSSL, which does not know where this system keeps them.
+            os.environ.setdefault("SSL_CERT_FILE", system_roots())
         connection = psycopg.connect(
             url, connect_timeout=15, client_encoding="utf8", application_name="tranchery", autocommit=True, **port
         )

@@ -1,9 +1,9 @@
 """Which dates have quotes, and which of them wait for the pipeline."""
 
 from collections.abc import Iterable, Sequence
-from datetime import date
+from datetime import date, datetime
 
-from sqlalchemy import Connection, Date, Table, exists, func, literal, select
+from sqlalchemy import Connection, Date, Table, case, exists, func, literal, select
 from sqlalchemy.dialects.postgresql import ARRAY, insert
 
 from tranchery.store.statements import among, is_current, select_current
@@ -13,6 +13,7 @@ _ROWS_IN_A_BATCH = 250_000
 _DATES_IN_A_BATCH = 250
 
 _PENDING = DAYS.c.changes > DAYS.c.processed
+_WAITING = _PENDING & DAYS.c.held_because.is_(None)
 _VERSIONS = select(DAYS.c.as_of, DAYS.c.changes).order_by(DAYS.c.as_of)
 
 
@@ -28,7 +29,13 @@ def mark_changed(connection: Connection, dates: Iterable[date]) -> None:
         return
     rows = select(func.unnest(literal(changed, ARRAY(Date))), literal(1))
     add = insert(DAYS).from_select([DAYS.c.as_of, DAYS.c.changes], rows)
-    connection.execute(add.on_conflict_do_update(index_elements=[DAYS.c.as_of], set_={"changes": DAYS.c.changes + 1}))
+    # A hold ends when its date is processed, and must not come back with the next change.
+    again = {
+        "changes": DAYS.c.changes + 1,
+        "changed_at": func.now(),
+        "held_because": case((_PENDING, DAYS.c.held_because)),
+    }
+    connection.execute(add.on_conflict_do_update(index_elements=[DAYS.c.as_of], set_=again))
 
 
 def versions(
@@ -42,7 +49,7 @@ def versions(
 def unannounced(connection: Connection) -> dict[date, int]:
     """Pending dates with tranche quotes whose present inputs no event has announced."""
     quoted = DAYS.c.as_of.in_(select_current(TRANCHES_QUOTES, ["as_of"]))
-    return dict(connection.execute(_VERSIONS.where(_PENDING, DAYS.c.changes > DAYS.c.announced, quoted)).all())
+    return dict(connection.execute(_VERSIONS.where(_WAITING, DAYS.c.changes > DAYS.c.announced, quoted)).all())
 
 
 def claim_announcement(connection: Connection, day: date, changes: int) -> bool:
@@ -53,12 +60,18 @@ def claim_announcement(connection: Connection, day: date, changes: int) -> bool:
 
 def announced_before(connection: Connection, day: date) -> list[date]:
     """Earlier dates that were announced as they stand, and are still pending."""
-    return list(connection.scalars(_VERSIONS.where(_PENDING, DAYS.c.as_of < day, DAYS.c.announced == DAYS.c.changes)))
+    return list(connection.scalars(_VERSIONS.where(_WAITING, DAYS.c.as_of < day, DAYS.c.announced == DAYS.c.changes)))
 
 
 def forget_announcements(connection: Connection) -> None:
     """After a restart an event may have been lost, so what is still pending is announced again."""
     connection.execute(DAYS.update().where(DAYS.c.announced > DAYS.c.processed).values(announced=DAYS.c.processed))
+
+
+def waiting_since(connection: Connection) -> list[tuple[date, datetime, bool]]:
+    """Each pending date, when it last changed, and whether its run has been triggered."""
+    query = select(DAYS.c.as_of, DAYS.c.changed_at, DAYS.c.announced == DAYS.c.changes).where(_PENDING)
+    return [(day, since, is_ready) for day, since, is_ready in connection.execute(query.order_by(DAYS.c.as_of))]
 
 
 def batches(connection: Connection, dates: Sequence[date]) -> list[list[date]]:

@@ -44,7 +44,9 @@ def described(connection: Connection, starts: Mapping[int, date]) -> list[Episod
     """From the id of each run's latest occurrence, and its first date."""
     query = select(ALERTS).where(among(ALERTS.c.alert_id, starts)).order_by(ALERTS.c.as_of, ALERTS.c.alert_id)
     return [
-        Episode(row.index_name, row.model, row.rule, starts[row.alert_id], row.as_of, row.severity, row.message)
+        Episode(
+            row.index_name, row.model, row.rule, starts[row.alert_id], row.as_of, row.severity, row.message, row.subject
+        )
         for row in connection.execute(query)
     ]
 

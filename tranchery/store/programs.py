@@ -2,6 +2,7 @@
 
 import os
 import re
+import shutil
 import subprocess
 import sys
 from functools import cache
@@ -37,6 +38,39 @@ def packaged_installation() -> Path:
 def client_program(name: str) -> Path:
     """psql, pg_dump and the like, of the server's own version."""
     return (installed_programs() or packaged_installation() / "bin") / name
+
+
+def client_folder(server_major: int, needs_tls: bool) -> Path:
+    """For a team's server: the newest installed psql, pg_dump and pg_restore, which must be no older than it is."""
+    if os.environ.get(VARIABLE):
+        folders = [Path(os.environ[VARIABLE]).expanduser().absolute()]
+    else:
+        folders = [*Path("/usr/lib/postgresql").glob("*/bin"), *Path("/usr").glob("pgsql-*/bin"), *_USUAL_FOLDERS]
+        folders += [Path(found).parent for found in [shutil.which("pg_dump")] if found]
+    newest = max(folders, key=_client_major)
+    # An older pg_restore cannot read what the package's pg_dump wrote.
+    if _client_major(newest) >= (server_major if needs_tls else max(server_major, _MAJOR)):
+        return newest
+    if needs_tls or server_major > _MAJOR:
+        cause = (
+            "is reached over TLS, which the packaged programs lack"
+            if needs_tls
+            else "is newer than the packaged programs"
+        )
+        raise Refusal(
+            f"the database {cause}. Install psql, pg_dump and pg_restore of version {server_major} or later, "
+            f"as in Debian's postgresql-client, or name their folder in {VARIABLE}"
+        )
+    return packaged_installation() / "bin"
+
+
+@cache
+def _client_major(folder: Path) -> int:
+    """Zero where a program is missing."""
+    if not all(os.access(folder / name, os.X_OK) for name in ("psql", "pg_dump", "pg_restore")):
+        return 0
+    banner = subprocess.run([folder / "pg_dump", "--version"], capture_output=True, text=True, check=False).stdout
+    return int(match[1]) if (match := re.search(r"\(PostgreSQL\) (\d+)", banner)) else 0
 
 
 @cache

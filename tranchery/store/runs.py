@@ -19,7 +19,9 @@ _RUNNING = RUNS.c.status == "running"
 
 
 @contextmanager
-def recorded_run(database: Database, run_id: UUID, flow: str) -> Iterator[None]:
+def recorded_run(
+    database: Database, run_id: UUID, flow: str, suspension: tuple[type[BaseException], ...] = ()
+) -> Iterator[None]:
     with closing(database.connect()) as holder:
         # Behind a pooler a session belongs to nobody, so the lock is held by a transaction that stays open.
         if is_pooled(holder):
@@ -36,6 +38,9 @@ def recorded_run(database: Database, run_id: UUID, flow: str) -> Iterator[None]:
         try:
             yield
             status = "completed"
+        except suspension:
+            status = "suspended"
+            raise
         finally:
             # If the database is gone, the next run finds the lock free and records a crash.
             with suppress(DBAPIError, psycopg.Error, Refusal), database.transaction() as connection:
@@ -54,9 +59,18 @@ def mark_crashed(connection: Connection, run_id: UUID) -> None:
     connection.execute(_ending(run_id, "crashed").where(_RUNNING))
 
 
+def mark_cancelled(connection: Connection, run_id: UUID) -> None:
+    connection.execute(_ending(run_id, "cancelled").where(RUNS.c.status != "completed"))
+
+
+def is_any_live(connection: Connection) -> bool:
+    running = set(connection.scalars(select(RUNS.c.run_id).where(_RUNNING)))
+    return bool(running.difference(abandoned(connection)))
+
+
 def latest_ended(connection: Connection, count: int) -> dict[UUID, str]:
     """Each with its status."""
-    ended = select(RUNS.c.run_id, RUNS.c.status).where(~_RUNNING)
+    ended = select(RUNS.c.run_id, RUNS.c.status).where(~_RUNNING, RUNS.c.status != "suspended")
     return dict(connection.execute(ended.order_by(RUNS.c.finished_at.desc()).limit(count)).all())
 
 

@@ -13,6 +13,10 @@ from tranchery.store.database import Database
 NOTIFY_URLS = "TRANCHERY_NOTIFY_URLS"
 
 
+def database_url() -> str | None:
+    return os.environ.get("TRANCHERY_DATABASE_URL") or None
+
+
 class Workspace:
     """Has no `__dict__`, so Prefect records it as a bare type name and never sees a database password."""
 
@@ -30,7 +34,7 @@ class Workspace:
     @classmethod
     def from_environment(cls, demo: bool = False) -> Self:
         """The demo has a database of its own on the embedded server, whatever the environment points at."""
-        return cls(home_folder(), os.environ.get("TRANCHERY_DATABASE_URL") or None, demo)
+        return cls(home_folder(), database_url(), demo)
 
     @property
     def notifies(self) -> bool:

@@ -35,3 +35,8 @@ def alerts_raised(raised: Iterable[RaisedAlert]) -> None:
         labels = {"as_of": str(day), "index": index or "", "model": model or "", "severity": str(alert.severity)}
         resource = {"prefect.resource.id": f"tranchery.index.{index or 'all'}", **labels}
         emit_event(f"{ALERT}.{alert.rule}", resource, payload={"message": alert.message})
+
+
+def installation_step() -> dict[str, str]:
+    """A step for prefect.yaml, whose trigger must match this installation's events alone."""
+    return {"id": installation(Workspace.from_environment())}

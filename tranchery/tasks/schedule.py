@@ -11,7 +11,7 @@ from tranchery.assembly.watched import setting_read
 from tranchery.market.index_names import spelt_as
 from tranchery.quotes.findings import LATE
 from tranchery.settings import Settings
-from tranchery.store import alerts, calibrations, days, index_names, markets, readiness, readings, revisions
+from tranchery.store import alerts, calibrations, days, holds, index_names, markets, readiness, readings, revisions
 from tranchery.store.failures import is_transient
 from tranchery.store.markets import MarketRecord
 from tranchery.store.steps import State, Step, Work
@@ -134,6 +134,21 @@ def missing_inputs(workspace: Workspace, day: date) -> dict[str, list[str]]:
 def announced_before(workspace: Workspace, day: date) -> list[date]:
     with workspace.database.snapshot() as connection:
         return days.announced_before(connection, day)
+
+
+@database_task
+def release_dates(workspace: Workspace, dates: Sequence[date]) -> None:
+    with workspace.database.transaction() as connection:
+        holds.release(connection, dates)
+
+
+@database_task
+def unheld_dates(workspace: Workspace, run_id: UUID) -> list[date]:
+    """Those that are pending. A run that is resumed takes back the dates that its suspension held."""
+    with workspace.database.transaction() as connection:
+        holds.release_for(connection, run_id)
+        held = holds.reasons(connection)
+        return [day for day in days.versions(connection, pending=True) if day not in held]
 
 
 def announce_ready(workspace: Workspace) -> list[date]:

@@ -7,6 +7,7 @@ from uuid import UUID
 from prefect import get_client
 from prefect.client.schemas.filters import FlowRunFilter, TaskRunFilter
 from prefect.client.schemas.objects import State, StateType
+from prefect.exceptions import Pause
 from prefect.runtime import flow_run
 
 from tranchery.store import runs
@@ -17,6 +18,7 @@ _RUNS_LOOKED_AT = 50
 _ENDINGS = {
     "completed": (StateType.COMPLETED, "Its end did not reach Prefect, and is taken from risk.runs."),
     "failed": (StateType.FAILED, "Its end did not reach Prefect, and is taken from risk.runs."),
+    "cancelled": (StateType.CANCELLED, "Its flow run was cancelled."),
     "crashed": (StateType.CRASHED, "Its process was killed, or lost the database."),
 }
 
@@ -25,7 +27,7 @@ _ENDINGS = {
 def tracked(workspace: Workspace) -> Iterator[UUID]:
     """Gives the run's id."""
     run_id = UUID(flow_run.id)
-    with runs.recorded_run(workspace.database, run_id, flow_run.flow_name):
+    with runs.recorded_run(workspace.database, run_id, flow_run.flow_name, suspension=(Pause,)):
         close_earlier_runs(workspace)
         yield run_id
 

@@ -6,8 +6,8 @@ from datetime import date
 from typing import NamedTuple
 
 from tranchery.phrases import counted
-from tranchery.quotes.findings import UNVALUED, Alert, Finding, Severity
-from tranchery.store import alerts, issues, revisions, valuations
+from tranchery.quotes.findings import HELD_JUMP, UNVALUED, Alert, Finding, Severity
+from tranchery.store import alerts, book_alerts, issues, revisions, valuations
 from tranchery.store.workspace import Workspace
 from tranchery.tasks import events
 from tranchery.tasks.book_day import value_what_is_needed
@@ -52,6 +52,8 @@ def value_date(workspace: Workspace, day: date, asked_for: bool = True) -> None:
             connection, "book", [day], [*(finding for *_, finding in unvalued), *valuations.slips(connection, day)]
         )
         raised = alerts.replace_alerts(connection, _alerts(unvalued), as_of=day, index=None, rule=UNVALUED)
+        jumps = book_alerts.held_jumps(connection, day)
+        raised += alerts.replace_alerts(connection, jumps, as_of=day, index=None, rule=HELD_JUMP)
     events.alerts_raised(raised)
 
 

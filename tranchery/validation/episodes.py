@@ -5,12 +5,25 @@ from collections.abc import Mapping, Sequence
 from datetime import date
 
 from tranchery.phrases import counted
-from tranchery.quotes.findings import BLOCKED, LATE, REJECTED, Condition, Episode, Occurrence, Restatement, Severity
+from tranchery.quotes.findings import (
+    BLOCKED,
+    HELD_JUMP,
+    LATE,
+    REJECTED,
+    RESIDUAL,
+    Condition,
+    Episode,
+    Occurrence,
+    Restatement,
+    Severity,
+)
 
 # Each leaves its dates without a result, which no later date mends.
 _GAPS = (BLOCKED, LATE, "failed_fit")
 # These tell of one day's move, and would be gone before anybody had seen them.
 _EVENTS = ("parameter_jump", "fit_error_jump")
+# So do these, but a long history has many, and only those of its last few dates are still news.
+_NEWS, _NEWS_DATES = (HELD_JUMP, RESIDUAL), 20
 _LISTED = 20
 _LONGEST_LINE = 400
 
@@ -34,6 +47,8 @@ def standing_runs(
         runs.append((since, occurrence))
     if condition.rule in (*_GAPS, REJECTED):
         return runs
+    if condition.rule in _NEWS:
+        return [run for run in runs[-1:] if not judged or run[1].as_of >= judged[-_NEWS_DATES:][0]]
     return [run for run in runs[-1:] if condition.rule in _EVENTS or not judged or run[1].as_of >= judged[-1]]
 
 

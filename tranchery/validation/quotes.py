@@ -19,6 +19,8 @@ from tranchery.validation import history
 from tranchery.validation.expectations import Rule, Validator, at_most, between, failures, failures_of_each
 from tranchery.validation.tranches import tranche_measures
 
+# A file with more such dates is a history of calendar days, which is one finding. `risk.data_issues` does the same.
+_ONE_WEEKEND = 2
 _CURVES = {CDS: ["name", "currency", "seniority", "doc_clause"], INDEX: ["index_name"]}
 
 
@@ -61,7 +63,17 @@ def check_dates(table: Table, checks: Checks, today: date, validate: Validator =
     rows = np.unique(table.columns["date"].codes, return_index=True)[1]
     frame = pd.DataFrame({"as_of": table.columns["date"].dates()[rows]})
     (failed,) = validate([(frame, list(_calendar_rules(frame, checks, today)))])
-    return [table.finding(rows[row], rule.severity, rule.name, rule.explain(row)) for rule, row in failed]
+    findings = [table.finding(rows[row], rule.severity, rule.name, rule.explain(row)) for rule, row in failed]
+    weekends = sorted(
+        (finding for finding in findings if finding.rule == "weekend_date"), key=lambda f: f.as_of or today
+    )
+    if len(weekends) <= _ONE_WEEKEND:
+        return findings
+    summary = (
+        f"it has rows on {len(weekends):,} Saturdays and Sundays, from {weekends[0].as_of} to {weekends[-1].as_of}"
+    )
+    others = [finding for finding in findings if finding.rule != "weekend_date"]
+    return [weekends[0]._replace(subject="weekend rows", message=summary), *others]
 
 
 def _calendar_rules(frame: pd.DataFrame, checks: Checks, today: date) -> Iterator[Rule]:

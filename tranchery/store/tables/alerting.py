@@ -1,6 +1,19 @@
 """Conditions by date, the alerts that they add up to, and the messages that tell of them."""
 
-from sqlalchemy import BigInteger, CheckConstraint, Column, Date, Index, Sequence, Table, Text, text
+from sqlalchemy import (
+    BigInteger,
+    CheckConstraint,
+    Column,
+    Date,
+    ForeignKey,
+    Index,
+    Integer,
+    PrimaryKeyConstraint,
+    Sequence,
+    Table,
+    Text,
+    text,
+)
 from sqlalchemy.dialects.postgresql import ARRAY
 
 from tranchery.store.tables.columns import LEDGER, TIMESTAMP, choice, generated_id, lifetime, one_current, required
@@ -16,6 +29,7 @@ ALERTS = Table(
     choice("severity", "error", "warning"),
     required("message", Text),
     *lifetime(),
+    Column("subject", Text),
     Index(None, "as_of", "index_name"),
 )
 
@@ -35,6 +49,7 @@ ALERT_EPISODES = Table(
     required("message", Text),
     required("raised_at", TIMESTAMP),
     *lifetime(),
+    Column("subject", Text),
     one_current("alert_id"),
 )
 
@@ -59,4 +74,17 @@ NOTIFICATIONS = Table(
     required("received_by", ARRAY(Text), default="'{}'"),
     Column("delivered_at", TIMESTAMP),
     Index(None, "notification_id", postgresql_where=text("delivered_at IS NULL")),
+)
+
+# A message that one receiver has not wholly taken: how much of it has gone, and when the rest is offered again.
+DELIVERIES = Table(
+    "deliveries",
+    LEDGER,
+    required("notification_id", BigInteger, ForeignKey(NOTIFICATIONS.c.notification_id)),
+    required("receiver", Text),
+    required("receiver_number", Integer),
+    required("sent_characters", Integer),
+    required("failures", Integer),
+    required("next_at", TIMESTAMP),
+    PrimaryKeyConstraint("notification_id", "receiver"),
 )

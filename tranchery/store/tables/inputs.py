@@ -15,6 +15,8 @@ from sqlalchemy import (
     Table,
     Text,
     UniqueConstraint,
+    Uuid,
+    text,
 )
 from sqlalchemy.dialects.postgresql import ARRAY, JSONB
 
@@ -164,6 +166,7 @@ DATA_ISSUES = Table(
     Column("row_key", Text),
     *lifetime(),
     Index(None, "as_of", "stage"),
+    Index(None, "file_id", postgresql_where=text("rule = 'weekend_date'")),
 )
 
 # A date is pending while its inputs have changed more often than the pipeline has seen.
@@ -174,4 +177,7 @@ DAYS = Table(
     required("changes", BigInteger),
     required("processed", BigInteger, default="0"),
     required("announced", BigInteger, default="0"),
+    required("changed_at", TIMESTAMP, default="now()"),
+    Column("held_because", Text),
+    Column("held_by", Uuid),
 )

@@ -35,7 +35,7 @@ RUNS = Table(
     LEDGER,
     Column("run_id", Uuid, primary_key=True),
     required("flow", Text),
-    choice("status", "running", "completed", "failed", "crashed"),
+    choice("status", "running", "completed", "failed", "crashed", "cancelled", "suspended"),
     required("started_at", TIMESTAMP),
     Column("finished_at", TIMESTAMP),
 )
