@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from datetime import date, time
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator, model_validator
@@ -14,9 +14,10 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_valida
 from tranchery.errors import Refusal
 from tranchery.market.dates import split_tenor, standard_tenor
 from tranchery.market.index_names import identity, spelt_as
-from tranchery.models.registry import MODEL_NAMES, model_class
+from tranchery.models.registry import MODEL_NAMES, SMILE, fitted_class
 
 if TYPE_CHECKING:
+    from tranchery.models.option_smile import OptionSmile
     from tranchery.models.protocol import Model
 
 Unit = Literal["bp", "percent", "fraction"]
@@ -52,6 +53,8 @@ class IndexSettings(Section):
     @field_validator("models")
     @classmethod
     def _known_models(cls, models: tuple[str, ...]) -> tuple[str, ...]:
+        # A smile is fitted wherever options are quoted.
+        models = tuple(name for name in models if name != SMILE)
         if unknown := [name for name in models if name not in MODEL_NAMES]:
             raise ValueError(f"there is no model {unknown[0]!r}; the models are {', '.join(MODEL_NAMES)}")
         return tuple(dict.fromkeys(models))
@@ -100,6 +103,8 @@ class Checks(Section):
     index_basis: Check = Check(severity="warning", threshold=0.25)
     tranches_against_index: Check = Check(severity="warning", threshold=0.02)
     tranche_basis: Check = Check(severity="warning", threshold=0.25)
+    option_parity: Check = Check(severity="warning")
+    option_arbitrage: Check = Check(severity="warning")
 
     @model_validator(mode="before")
     @classmethod
@@ -122,6 +127,8 @@ class AlertSettings(Section):
     error_jump: float = Field(0.03, ge=0)
     parameter_jump: float = Field(0.25, ge=0)
     parameter_on_bound: bool = True
+    residual_share: float = Field(0.25, ge=0)
+    residual_bp: float = Field(5, ge=0)
 
 
 class ScheduleSettings(Section):
@@ -228,6 +235,26 @@ class Scenario(Section):
     recovery_points: float = Field(0, ge=-100, le=100)
     defaults: tuple[str, ...] = ()
     replay: tuple[date, date] | None = None
+    #: With any of these three, the moves of spreads and of their curves apply to those alone.
+    names: tuple[str, ...] = ()
+    sectors: tuple[str, ...] = ()
+    indices: tuple[str, ...] = ()
+    basis_bp: float = Field(0, ge=-1e4, le=1e4)
+    curve_bp: float = Field(0, ge=-1e4, le=1e4)
+    skew_points: float = Field(0, ge=-100, le=100)
+    volatility_points: float = Field(0, ge=-500, le=500)
+    fx_pct: float = Field(0, gt=-100, le=1000)
+
+
+class RiskSettings(Section):
+    #: Of the totals. With none, it is the one that all of a date's positions are in, or else USD.
+    currency: str | None = Field(None, pattern="^[A-Z]{3}$")
+
+
+class VarSettings(Section):
+    window: int = Field(500, ge=1, le=10_000)
+    levels: tuple[Annotated[float, Field(ge=1, lt=100)], ...] = Field((97.5, 99), min_length=1)
+    horizon_days: int = Field(1, ge=1, le=250)
 
 
 class Settings(Section):
@@ -240,6 +267,20 @@ class Settings(Section):
     mappings: dict[str, Mapping] = {}
     books: dict[str, BookSettings] = {}
     scenarios: dict[str, Scenario] = {}
+    risk: RiskSettings = RiskSettings()
+    var: VarSettings | None = None
+    #: By book and figure, in the reporting currency.
+    limits: dict[str, dict[str, Annotated[float, Field(ge=0)]]] = {}
+
+    @field_validator("limits")
+    @classmethod
+    def _known_figures(cls, limits: dict[str, dict[str, float]]) -> dict[str, dict[str, float]]:
+        from tranchery.book.measures import MEASURES
+
+        known = ["var", "expected_shortfall", "loss", *(measure.name for measure in MEASURES)]
+        if unknown := [name for of_book in limits.values() for name in of_book if name not in known]:
+            raise ValueError(f"there is no figure {unknown[0]!r}; the figures are {', '.join(known)}")
+        return limits
 
     @classmethod
     def read(cls, path: Path) -> Self:
@@ -262,8 +303,8 @@ class Settings(Section):
     def book(self, name: str) -> BookSettings:
         return self.books.get(name) or BookSettings()
 
-    def model(self, name: str) -> "Model":
-        return model_class(name).model_validate(self.models.get(name, {}))
+    def model(self, name: str) -> "Model | OptionSmile":
+        return fitted_class(name).model_validate(self.models.get(name, {}))
 
     def is_over(self, name: str | None, quoted: Collection[str | None]) -> bool:
         """Whether an index has been retired, or the series that follows it is among those `quoted`."""

@@ -12,14 +12,24 @@ from tranchery.assembly.quote_book import QuoteBook
 from tranchery.feeds.reader import read_file
 from tranchery.quotes.cells import Cells
 from tranchery.quotes.frames import DatedQuotes, QuoteFrame
-from tranchery.quotes.records import CdsQuote, IndexMember, IndexQuote, InterestRateQuote, TrancheQuote
+from tranchery.quotes.records import (
+    CdsQuote,
+    IndexMember,
+    IndexOptionQuote,
+    IndexQuote,
+    InterestRateQuote,
+    TrancheQuote,
+)
 from tranchery.quotes.table import Table
 from tranchery.settings import Settings
 from tranchery.validation.expectations import failures_of_each
 from tranchery.validation.quotes import check_quotes
 from tranchery.validation.rows import screen_rows
 
-RECORD_TYPES = {record.kind: record for record in (CdsQuote, InterestRateQuote, IndexQuote, TrancheQuote, IndexMember)}
+RECORD_TYPES = {
+    record.kind: record
+    for record in (CdsQuote, InterestRateQuote, IndexQuote, TrancheQuote, IndexMember, IndexOptionQuote)
+}
 
 
 def read_quotes(paths, settings, validate=failures_of_each):

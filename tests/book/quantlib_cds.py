@@ -15,10 +15,13 @@ DATES = (WEEKENDS, ql.Quarterly, ql.Following, ql.DateGeneration.CDS2015, A360)
 def quantlib_clean_value(day, spreads, maturity, coupon_bp, rate_move=0.0):
     """Of a unit of bought protection, at cash settlement."""
     rates = pd.read_csv(data_path("days/cdx_ig45_2025-11/rates.csv")).query(f"date == '{day}'")
+    moves = rate_move if isinstance(rate_move, dict) else dict.fromkeys(rates.tenor, rate_move)
     with evaluation_date(day):
         today, overnight = ql.Date.from_date(day), ql.OvernightIndex("overnight", 0, ql.USDCurrency(), WEEKENDS, A360)
         swaps = [
-            ql.OISRateHelper(2, ql.Period(row.tenor), ql.makeQuoteHandle(row.rate_pct / 100 + rate_move), overnight)
+            ql.OISRateHelper(
+                2, ql.Period(row.tenor), ql.makeQuoteHandle(row.rate_pct / 100 + moves[row.tenor]), overnight
+            )
             for row in rates.itertuples()
         ]
         discount = ql.YieldTermStructureHandle(ql.PiecewiseLogLinearDiscount(today, swaps, A365))

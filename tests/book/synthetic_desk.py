@@ -10,7 +10,8 @@ import numpy as np
 from tests.assembly.from_files import read_quotes
 from tests.book import twin
 from tests.book.positions import position, write_positions
-from tranchery.assembly.book_market import BookMarket, StoredIndex
+from tranchery.assembly.book_fits import StoredIndex
+from tranchery.assembly.book_market import BookMarket
 from tranchery.assembly.books import BookOnDate
 from tranchery.assembly.holdings import ContractTerms
 from tranchery.assembly.indices import IndexDay
@@ -157,9 +158,7 @@ class Desk:
         }
 
     def state(self, day):
-        return self.market_on(day).state(
-            dict.fromkeys(key for c in self.contracts(day).values() for key in c.underlyings)
-        )
+        return self.market_on(day).state(dict.fromkeys(key for c in self.contracts(day).values() for key in c.needs))
 
     def results(self, day, **scenarios):
         """By position."""

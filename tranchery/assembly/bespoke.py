@@ -7,6 +7,7 @@ from datetime import date
 from tranchery.assembly.pools import Blocked, build_pool, find_curves, surviving_names
 from tranchery.assembly.quote_book import QuoteBook
 from tranchery.assembly.terms import SeriesTerms
+from tranchery.market.curves import DiscountCurve
 from tranchery.market.pool import Pool
 from tranchery.phrases import listed
 from tranchery.quotes.defaults import PoolMember
@@ -19,6 +20,7 @@ class BespokePool:
     pool: Pool
     carried: list[str]
     tenors: list[str]
+    discount: DiscountCurve
 
 
 def bespoke_pool(
@@ -30,7 +32,11 @@ def bespoke_pool(
     found = find_curves(book, day, surviving_names(members), currency, terms)
     if found.unquoted:
         raise ValueError(f"there is no usable curve on {day} for {listed(found.unquoted)}. Ingest their CDS quotes")
+    if len(currencies := sorted({curve.quotes[0].currency for curve in found.curves.values()})) > 1 and not currency:
+        raise ValueError(f"its names are quoted in {listed(currencies)}. Give --currency")
+    if (discount := book.discounting(day, currency or found.currency or "").curve) is None:
+        raise ValueError(f"no name survives, or there are no rates on {day}")
     try:
-        return BespokePool(build_pool(members, found, recovery), list(found.carried_from), found.tenors)
+        return BespokePool(build_pool(members, found, recovery), list(found.carried_from), found.tenors, discount)
     except Blocked as blocked:
         raise ValueError(str(blocked)) from None

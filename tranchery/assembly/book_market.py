@@ -1,12 +1,12 @@
 """The state of the market that a book is valued in, for the names and indices that it holds."""
 
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 
 import numpy as np
 
+from tranchery.assembly.book_fits import StoredIndex, StoredSmile, lent_fits
 from tranchery.assembly.book_names import NameLookUp
 from tranchery.assembly.hazards import NameCurve
 from tranchery.assembly.holdings import ContractTerms, choice_of
@@ -15,12 +15,21 @@ from tranchery.assembly.indices import IndexDay
 from tranchery.assembly.levels import NOT_BELIEVED
 from tranchery.assembly.pools import Blocked
 from tranchery.assembly.quote_book import QuoteBook
-from tranchery.book.market.borrowing import borrowed
-from tranchery.book.market.factors import CurveKey, FitKey, MemberKey, NameKey, Underlying
+from tranchery.book.market.factors import (
+    Borrowing,
+    Calibrated,
+    CurveKey,
+    FitKey,
+    MemberKey,
+    NameKey,
+    SmileKey,
+    Underlying,
+)
 from tranchery.book.market.name_curves import NameTable
-from tranchery.book.market.pools import IndexPools
+from tranchery.book.market.smiles import BookSmile
 from tranchery.book.market.state import BookFit, Claim, IndexState, Level, MarketState
 from tranchery.book.notes import Note, Standing, around, of_rule
+from tranchery.book.products.named_pools import NOT_QUOTED
 from tranchery.market.dates import ONE_DAY, standard_maturity
 from tranchery.market.index_contract import IndexContract
 from tranchery.market.index_market import IndexMarket
@@ -35,18 +44,6 @@ from tranchery.quotes.readings import FIT, MARKET, Reading, Slice, address, note
 
 # What a finding on the rates does to whatever is discounted on them.
 _RATE_STANDINGS = {"carried_forward": Standing.STALE_CURVE, "thin_rates": Standing.EXTRAPOLATED}
-
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class StoredIndex:
-    """An index's market on the date, with the fits that were made to it. `fits` and their ids are by model."""
-
-    market_id: int
-    market: IndexMarket
-    currency: str
-    terms: Sequence[TenorTerms]
-    fits: Mapping[str, BookFit]
-    calibration_ids: Mapping[str, int]
 
 
 @dataclass(eq=False)
@@ -80,11 +77,15 @@ class BookMarket:
     blocks: Mapping[str, str] = field(default_factory=dict)
     rejected: Collection[int] = ()
     warnings: Mapping[int, Sequence[Finding]] = field(default_factory=dict)
+    #: An index's latest usable smile, from a date on.
+    smile_since: Callable[[str, date], StoredSmile | None] = lambda *_: None
 
-    def state(self, underlyings: Collection[Underlying]) -> MarketState:
+    def state(self, underlyings: Collection[Underlying | Calibrated]) -> MarketState:
         return self.read(underlyings)[0]
 
-    def read(self, underlyings: Collection[Underlying]) -> tuple[MarketState, dict[Underlying, Reading]]:
+    def read(
+        self, underlyings: Collection[Underlying | Calibrated]
+    ) -> tuple[MarketState, dict[Underlying | Calibrated, Reading]]:
         """With what was read for each."""
         every = dict(self._find_names([key for key in underlyings if isinstance(key, NameKey)]))
         for name in (key for key in underlyings if isinstance(key, str)):
@@ -106,6 +107,13 @@ class BookMarket:
             if name in self.stored
             for model, fit in self.stored[name].fits.items()
         }
+        readings: dict[Underlying | Calibrated, Reading] = {key: found.reading for key, found in every.items()}
+        notes: dict[Underlying | Calibrated, list[Note]] = {key: found.notes for key, found in every.items()}
+        smiles: dict[SmileKey, BookSmile] = {}
+        for wanted in (key for key in underlyings if isinstance(key, SmileKey)):
+            with readings.setdefault(wanted, Reading()):
+                smile, notes[wanted] = self._smile(wanted)
+            smiles |= {wanted: smile} if smile else {}
         state = MarketState(
             day=self.day,
             events_by=self.day,
@@ -114,16 +122,36 @@ class BookMarket:
             names=_table(self.day, curves),
             indices=indices,
             fits=fits,
+            smiles=smiles,
             defaulted=defaulted,
             absent={key: found.absent for key, found in every.items() if found.absent},
-            notes={key: found.notes for key, found in every.items()},
+            notes=notes,
             default_notes={key: found.of_defaults for key, found in every.items()},
             settles_in={key: found.settles_in for key, found in every.items() if found.settles_in},
         )
         for name, index in indices.items():
             with every[name].reading:
-                fits |= self._borrowed(state, index)
-        return state, {key: found.reading for key, found in every.items()}
+                if lender := self._lender(name):
+                    fits |= lent_fits(state, index, lender, self._fits_of(lender), is_bespoke=False)
+        for asked in (key for key in underlyings if isinstance(key, Borrowing)):
+            with readings.setdefault(asked, Reading()):
+                offered = self._fits_of(asked.lender)
+            if asked.pool in indices:
+                fits |= lent_fits(state, indices[asked.pool], asked.lender, offered, is_bespoke=True)
+        return state, readings
+
+    def _smile(self, key: SmileKey) -> tuple[BookSmile | None, list[Note]]:
+        first = [self.day, *self.quotes.carry_dates(self.day)][-1]
+        lender = self.terms.settings.index(key.index_name).maps_to
+        for index in filter(None, [key.index_name, lender and self.terms.listings.stored_name(lender)]):
+            stored = self.smile_since(index, first)
+            note(Slice(address(FIT, index, key.model), first, self.day), found=stored and stored.calibration_id)
+            if stored:
+                lent = (
+                    [Note(Standing.EXTRAPOLATED, f"it borrows the smile of {index}")] if index != key.index_name else []
+                )
+                return stored.smile, [*stored.notes(self.day), *lent]
+        return None, []
 
     def _lender(self, index: str) -> str | None:
         """Only a series that has no tranche quotes, given or carried, needs one."""
@@ -131,19 +159,11 @@ class BookMarket:
         lender = None if has_quotes else self.terms.settings.index(index).maps_to
         return lender and self.terms.listings.stored_name(lender)
 
-    def _borrowed(self, state: MarketState, index: IndexState) -> dict[FitKey, BookFit]:
-        """With the lender's own, whose moves a replay needs."""
-        if (lender := self._lender(index.name)) is None:
-            return {}
+    def _fits_of(self, lender: str) -> Mapping[str, BookFit]:
         stored = self.stored.get(lender)
         note(Slice.on(address(MARKET, lender), self.day), found=stored and stored.market_id)
         self.quotes.of_index(lender, self.day)
-        fits: dict[FitKey, BookFit] = {}
-        for model, fit in stored.fits.items() if stored else ():
-            with suppress(ValueError):
-                market = IndexPools(state, index).matched(index.fitted)
-                fits |= {FitKey(index.name, model): borrowed(fit, lender, market), FitKey(lender, model): fit}
-        return fits
+        return stored.fits if stored else {}
 
     def note_fits(self, index: str, model: str | None) -> None:
         """One model's fit has been used, or with None every model's."""
@@ -282,7 +302,7 @@ def _default_notes(default: Default, usual: float) -> Iterator[Note]:
 
 def _index_notes(name: str, listing: IndexPool, stored: StoredIndex | None, is_quoted: bool) -> Iterable[Note]:
     if not is_quoted:
-        yield Note(Standing.EXTRAPOLATED, f"{name} is not quoted, so it rests on its members' curves alone")
+        yield Note(Standing.EXTRAPOLATED, f"{name} {NOT_QUOTED}")
     if carried := list(listing.curves.carried_from):
         yield Note(Standing.STALE_CURVE, f"the curves of {listed(carried)} are carried forward")
     if listing.curves.unquoted and not listing.is_equal:
@@ -305,6 +325,7 @@ def _table(day: date, curves: Mapping[CurveKey, NameCurve]) -> NameTable:
         names=tuple(curve.quotes[0].name for curve in curves.values()),
         currencies=tuple(curve.quotes[0].currency for curve in curves.values()),
         recoveries=np.array([curve.recovery for curve in curves.values()]),
+        terms=tuple((curve.pillars[0].seniority, curve.pillars[0].doc_clause) for curve in curves.values()),
         tenors=tuple(tenors),
         maturities=tuple(ends[tenor] for tenor in tenors),
         spreads=spreads_bp.reshape(len(curves), len(tenors)) / 1e4,

@@ -22,10 +22,12 @@ from tranchery.book.day import (
     value_holdings,
 )
 from tranchery.book.holdings import Holding
+from tranchery.book.market.state import MarketState
 from tranchery.book.products.protocol import Contract
 from tranchery.market.dates import ONE_DAY
 from tranchery.quotes.kinds import POSITIONS
 from tranchery.quotes.readings import MARKET_DATES, RECEIVED, Reading, Slice, note
+from tranchery.quotes.records import Position
 from tranchery.quotes.valued import ValuedPosition
 from tranchery.quotes.versions import steps_by
 from tranchery.settings import Scenario
@@ -34,6 +36,18 @@ from tranchery.settings import Scenario
 class _Due(NamedTuple):
     resolved: Resolved
     reading: Reading
+
+
+@dataclass(frozen=True, eq=False)
+class Held:
+    row: Position
+    holding: Holding
+    result: Result
+
+
+class HeldBook(NamedTuple):
+    state: MarketState
+    positions: list[Held]
 
 
 @dataclass(eq=False, kw_only=True)
@@ -77,6 +91,27 @@ class BookOnDate:
     def unknown_names(self, names: Collection[str]) -> list[str]:
         return self._shocks({}).unknown_names(names)
 
+    def unknown_subjects(self, scenario: Scenario) -> list[str]:
+        return self._shocks({}).unknown_subjects(scenario)
+
+    def held(self) -> HeldBook:
+        """Values alone, with the market that they are in. The open reading gets all that they rest on."""
+        due, positions = self._due(self.day), []
+        state = self._markets.state(self.day)
+        results = stress_holdings(_usable(due), state, {})
+        for resolved, of_terms in due:
+            of_terms.repeat()
+            note(Slice.on(POSITIONS.address(), self.day), quote_ids=[resolved.row.quote_id])
+            if resolved.faults:
+                positions.append(
+                    Held(resolved.row, resolved.holding, Result(currency=resolved.row.currency, notes=resolved.faults))
+                )
+            elif resolved.holding.counts_on(self.day):
+                positions.append(Held(resolved.row, resolved.holding, results[resolved.holding]))
+        for contract in {(held.contract.needs, held.contract.fit): held.contract for held in _usable(due)}.values():
+            self._markets.note(contract, self.day)
+        return HeldBook(state, positions)
+
     def _shocks(self, scenarios: Mapping[str, Scenario]) -> Shocks:
         return Shocks(self.day, self.dates, self._markets, scenarios)
 
@@ -107,14 +142,13 @@ class BookOnDate:
             # The rows that the one in force amends are part of what it is made from.
             reading.quote_ids |= {step.row.quote_id for step in steps} - {resolved.row.quote_id}
             holding = resolved.holding
-            if holding.trade_date < holding.contract.ends <= before or (
-                resolved.faults and holding.is_closed_by(before)
-            ):
+            has_matured = holding.trade_date < holding.contract.ends <= before
+            if has_matured or holding.is_closed_by(before if resolved.faults else closed_by):
                 reading.repeat()
             else:
                 earlier = tuple(held for held in resolved.earlier if not held.is_closed_by(closed_by))
                 due.append(_Due(replace(resolved, earlier=earlier), reading))
-        underlyings = dict.fromkeys(key for holding in _usable(due) for key in holding.contract.underlyings)
+        underlyings = dict.fromkeys(key for holding in _usable(due) for key in holding.contract.needs)
         self._markets = MarketDates(self.market_on, underlyings)
         return due
 
@@ -131,9 +165,7 @@ class BookOnDate:
             elif result.clean_value is not None:
                 result.notes += resolved.notes
             since = min(self._looked_back_to(held, part) for held, part in (parts or {holding: result}).items())
-            read = tuple(
-                (held.contract.underlyings, held.contract.fit, *part.dates_read) for held, part in parts.items()
-            )
+            read = tuple((held.contract.needs, held.contract.fit, *part.dates_read) for held, part in parts.items())
             key = since, read, of_terms.frozen()
             if key not in readings:
                 readings[key] = Reading.joined([of_terms, self._of_scenarios])

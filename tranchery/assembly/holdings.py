@@ -100,8 +100,11 @@ class ContractTerms:
                 deals.setdefault(traded, []).append(deal)
             held = contract, step
         row, notes = steps[-1].row, trade.notes
+        deals = {traded: _until_expiry(dealt, traded.expires, day) for traded, dealt in deals.items()}
         if contract.maturity <= row.trade_date:
             notes.append(Note(Standing.UNVALUED, f"its {row.tenor} contract had matured when it was traded"))
+        elif contract.expires and contract.expires >= contract.maturity:
+            notes.append(Note(Standing.UNVALUED, f"its index matures on {contract.maturity}, by its expiry"))
         elif (row.end_date or date.max) < row.trade_date:
             notes.append(Note(Standing.UNVALUED, f"its end date, {row.end_date}, is before its trade date"))
         elif not contract.dealt_on(row.trade_date - ONE_DAY):
@@ -114,6 +117,20 @@ class ContractTerms:
             for held, dealt in deals.items()
         }
         return Resolved(row, holdings.pop(contract), tuple(notes), tuple(holdings.values()))
+
+
+def contract_of(terms: ContractTerms, row: Position, day: date) -> Contract:
+    """Of one row that has no amendments."""
+    return product_class(row.product).booked(_Trade(terms, row, day, dealt=row.trade_date))
+
+
+def _until_expiry(deals: list[Deal], expiry: date | None, day: date) -> list[Deal]:
+    """Whatever is still held then is settled at its value."""
+    if expiry is None or expiry > day:
+        return deals
+    dealt = [deal for deal in deals if deal.day <= expiry] or deals[:1]
+    held = round(sum(deal.notional for deal in dealt), 6)
+    return [*dealt, Deal(max(expiry, dealt[-1].day), -held, closes=True, is_expiry=True)] if held else dealt
 
 
 def choice_of(key: NameKey) -> tuple[str | None, IndexSettings]:
@@ -134,9 +151,9 @@ def _deals(held: tuple[Contract, Step] | None, contract: Contract, step: Step) -
         if kept != before:
             yield held[0], Deal(step.day, kept - before, closes=True, upfront=_fraction(prices.close_upfront_pct))
     if step.bought != kept:
-        stated = prices.upfront_pct, prices.upfront_amount
+        stated = prices.dealt_pct, prices.upfront_amount
         # An amendment that repeats the position's upfront says nothing of what it adds.
-        if held and stated == (held[1].row.upfront_pct, held[1].row.upfront_amount):
+        if held and stated == (held[1].row.dealt_pct, held[1].row.upfront_amount):
             stated = None, None
         yield contract, Deal(step.day, step.bought - kept, upfront=_fraction(stated[0]), received=stated[1])
 
@@ -176,8 +193,34 @@ class _Trade:
         return Reference(key, maturity, tuple(events))
 
     def on_index(self) -> Reference[str]:
-        index = self.terms.listings.stored_name(self.position.index_name or "")
-        maturity, (shares, usual) = self._series_maturity(index), self.terms.index_defaults(index, self.day)
+        index = self.lender or ""
+        return self._on_list(index, self._series_maturity(index))
+
+    @property
+    def lender(self) -> str | None:
+        return self.position.index_name and self.terms.listings.stored_name(self.position.index_name)
+
+    def on_pool(self) -> Reference[str]:
+        position, index = self.position, self.lender
+        pool = self.terms.listings.stored_name(position.pool or "")
+        if not self._makeup(pool) and pool != index:
+            self.notes.append(Note(Standing.UNVALUED, f"there is no members list {pool!r}"))
+        if index is None or position.rank is not None:
+            return self._on_list(
+                pool, Term(position.maturity or standard_maturity(position.trade_date, position.tenor or ""))
+            )
+        if pool != index and self._makeup(pool) == self._makeup(index) != {}:
+            self._assume(f"{pool} has the names and weights of {index}, so it is valued as that index is")
+            pool = index
+        return self._on_list(pool, self._series_maturity(index))
+
+    def _makeup(self, pool: str) -> dict[str, tuple[float, bool]]:
+        members = self.terms.listings.members_of(pool, self.day)
+        total = sum(member.weight or 1.0 for member in members)
+        return {m.name.casefold(): (round((m.weight or 1.0) / total, 9), m.default is None) for m in members}
+
+    def _on_list(self, index: str, maturity: Term[date]) -> Reference[str]:
+        shares, usual = self.terms.index_defaults(index, self.day)
         if maturity.assumption:
             self._assume(maturity.assumption)
         events = []

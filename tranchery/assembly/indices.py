@@ -24,12 +24,14 @@ from tranchery.assembly.levels import (
 from tranchery.assembly.listings import Listings
 from tranchery.assembly.pools import Blocked
 from tranchery.assembly.quote_book import QuoteBook
+from tranchery.assembly.smiles import levels_in
 from tranchery.assembly.terms import SeriesTerms
 from tranchery.market.curves import DiscountCurve
 from tranchery.market.dates import ONE_DAY, tenor_years
 from tranchery.market.index_basis import intrinsic_spread, par_spread
 from tranchery.market.index_contract import IndexContract
 from tranchery.market.index_market import IndexMarket, QuoteFlag
+from tranchery.market.index_names import series_of
 from tranchery.market.pool import Pool
 from tranchery.market.schedule import Conventions
 from tranchery.market.tranche import Quote, Tranche
@@ -37,7 +39,7 @@ from tranchery.quotes.built import BuiltMarket
 from tranchery.quotes.findings import DELIVERY_RULES, Finding, Severity
 from tranchery.quotes.history import history_of
 from tranchery.quotes.readings import FINDINGS, Slice, note
-from tranchery.quotes.records import DatedQuote, IndexQuote, TrancheQuote
+from tranchery.quotes.records import DatedQuote, IndexOptionQuote, IndexQuote, TrancheQuote
 from tranchery.settings import Check, IndexSettings
 from tranchery.validation.arbitrage import arbitrage_misses
 
@@ -69,6 +71,11 @@ class IndexDay:
     def terms(self) -> SeriesTerms:
         every_index, every_tranche = self.book.of_index(self.name, self.day)
         index, tranches = self._own(every_index), self._own(every_tranche)
+        if not (index or tranches) and (series := series_of(self.name, self.day)):
+            options = self.book.rows(IndexOptionQuote, self.day, "index", self.name)
+            index = self._own(
+                levels_in([row for row in options if row.index_name == self.name], series.family.currency)
+            )
         return SeriesTerms(
             self.name,
             self.day,

@@ -178,6 +178,11 @@ def tenor_terms(
     """`quoted` is the index's own spread, whatever `level` the pool has been scaled to."""
     legs = index_legs(pool, contract.schedule, contract.discount)
     spread, annuity = float(legs.par_spread), float(legs.annuity)
+    cs01 = annuity / 1e4
+    if contract.coupon is not None and contract.has_quoted_spread:
+        at = quoted or contract.level(spread, annuity)
+        up, down = (contract.flat_value(at * (1 + step)).upfront(contract.coupon) for step in (1e-3, -1e-3))
+        cs01 = (up - down) / (2e-3 * at) / 1e4
     return TenorTerms(
         tenor=contract.tenor,
         maturity=contract.maturity,
@@ -193,6 +198,7 @@ def tenor_terms(
         annuity=annuity,
         assumed="; ".join(assumed) or None,
         quoted_bp=None if quoted is None else round(1e4 * quoted, 7),
+        cs01=round(pool.factor * cs01, 12),
     )
 
 

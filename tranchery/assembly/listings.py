@@ -78,6 +78,12 @@ class Listings:
         note(Slice.on(MEMBERS.address("name", name), day), found=name in self._listed)
         return name in self._listed
 
+    def names_in(self, sector: str, day: date) -> list[str]:
+        """Those that any list puts in this sector, whatever its letter case."""
+        names = sorted({row.name for row in self.members if (row.sector or "").casefold() == sector.casefold()})
+        note(Slice.on(MEMBERS.address(), day), found=(sector, names))
+        return names
+
     def defaults_of(self, name: str, day: date, currency: str | None, choice: IndexSettings) -> list[Default]:
         """For a name in lower case: those by this date that reach a contract on these terms, earliest first."""
         note(Slice.on(MEMBERS.marked(name), day))

@@ -10,10 +10,12 @@ from tranchery.assembly.indices import IndexDay
 from tranchery.assembly.listings import Listings
 from tranchery.assembly.pools import Blocked
 from tranchery.assembly.quote_book import QuoteBook
+from tranchery.assembly.smiles import levels_in
+from tranchery.market.index_names import series_of
 from tranchery.quotes.built import DayMarkets
 from tranchery.quotes.findings import Block, Finding, Severity
 from tranchery.quotes.readings import FINDINGS, Reading, Slice, address, note
-from tranchery.quotes.records import IndexQuote, TrancheQuote
+from tranchery.quotes.records import IndexOptionQuote, IndexQuote, TrancheQuote
 from tranchery.validation.members import below_coverage
 
 
@@ -50,6 +52,7 @@ class _Day(NamedTuple):
     as_of: date
     quoted: Reading
     indices: dict[IndexDay, Reading]
+    findings: list[Finding]
 
 
 def _index_days(inputs: MarketInputs, dates: Sequence[date], only: Collection[str] | None) -> Iterator[_Day]:
@@ -62,6 +65,8 @@ def _index_days(inputs: MarketInputs, dates: Sequence[date], only: Collection[st
             note(Slice.on(FINDINGS, day))
             names = book.subjects(IndexQuote, day, "index") | book.subjects(TrancheQuote, day, "index")
             names |= {finding.index_name for finding in known[day] if finding.index_name}
+            of_options, unplaced = _with_options_alone(book, day, names)
+            names |= of_options
         indices = {}
         for name in sorted(name for name in names if only is None or name in only):
             with Reading() as reading:
@@ -78,7 +83,20 @@ def _index_days(inputs: MarketInputs, dates: Sequence[date], only: Collection[st
                 )
                 inputs.listings.members_of(name, day)
             indices[index] = reading
-        yield _Day(day, quoted, indices)
+        yield _Day(day, quoted, indices, [f for f in unplaced if only is None or f.index_name in only])
+
+
+def _with_options_alone(book: QuoteBook, day: date, quoted: Collection[str]) -> tuple[set[str], list[Finding]]:
+    """Those whose options give a level, and a finding for each of the rest, which can have no smile."""
+    names, findings = set(), []
+    for name in sorted(book.subjects(IndexOptionQuote, day, "index").difference(quoted)):
+        rows, series = book.rows(IndexOptionQuote, day, "index", name), series_of(name, day)
+        if series and levels_in(rows, series.family.currency):
+            names.add(name)
+        else:
+            cause = f"{name} has options and no index quote, so it has no smile. Quote it, or name it with --index"
+            findings.append(rows[0].finding(Severity.WARNING, "no_index_quote", cause))
+    return names, findings
 
 
 def _assemble_day(day: _Day, thin: Collection[IndexDay], of_check: Reading) -> DayMarkets:
@@ -92,5 +110,5 @@ def _assemble_day(day: _Day, thin: Collection[IndexDay], of_check: Reading) -> D
             index.note(Severity.ERROR, blocked.rule, f"blocked: {blocked}")
             blocks.append(Block(day.as_of, index.name, str(blocked)))
     readings = {index.name: reading for index, reading in day.indices.items()}
-    findings = [finding for index in day.indices for finding in index.findings]
+    findings = [*day.findings, *(finding for index in day.indices for finding in index.findings)]
     return DayMarkets(day.as_of, day.quoted, readings, markets, blocks, findings)

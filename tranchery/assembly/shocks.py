@@ -6,11 +6,15 @@ from functools import cached_property
 from statistics import median
 
 from tranchery.assembly.book_dates import MarketDates
+from tranchery.assembly.holdings import ContractTerms
 from tranchery.book.market.between import Period, period_between
-from tranchery.book.market.factors import Subject
+from tranchery.book.market.factors import Entity, Factor, Kind, Subject
 from tranchery.book.market.replay import Replay
+from tranchery.book.market.shifts import SPREAD_KINDS, Move
+from tranchery.book.market.slopes import Slopes, turned
 from tranchery.book.products.protocol import Contract
-from tranchery.book.stress import Shock, parallel_moves
+from tranchery.book.stress import Shock
+from tranchery.market.fx import USUAL_CURRENCY
 from tranchery.phrases import listed
 from tranchery.quotes.readings import MARKET_DATES, Reading, Slice, note
 from tranchery.quotes.records import CdsQuote
@@ -61,20 +65,68 @@ class Shocks:
             note(Slice.on(MARKET_DATES, day), found=day in self._dates)
             if day not in self._dates:
                 return f"no market is stored for {day}"
-        unknown = self.unknown_names(scenario.defaults) if scenario.defaults else []
-        moves = parallel_moves(
-            spread_factor=scenario.spread_factor,
-            spread=scenario.spread_bp / 1e4,
-            rate=scenario.rate_bp / 1e4,
-            recovery=scenario.recovery_points / 100,
-            correlation=scenario.correlation_points / 100,
-            defaults=scenario.defaults,
-        )
+        unknown = self.unknown_subjects(scenario)
+        names, indices = self._chosen_names(scenario), self._chosen_indices(scenario)
+        is_whole = not (scenario.names or scenario.sectors or scenario.indices)
+        subjects: tuple[Subject | None, ...] = (None,) if is_whole else tuple(indices)
+        factor, spread, curve = scenario.spread_factor, scenario.spread_bp / 1e4, scenario.curve_bp / 1e4
+        chosen = [Move(Factor(Kind.SPREAD, name), factor, spread) for name in names]
+        for tenor in self._tenors() if curve and names else ():
+            chosen += [turned(Factor(Kind.SPREAD, name, tenor), curve) for name in names]
+        moves = [Move(Factor(kind, name), factor, spread) for kind in SPREAD_KINDS for name in subjects]
+        for kind in (Kind.INDEX_LEVEL, Kind.FITTED_LEVEL) if scenario.basis_bp else ():
+            moves += [
+                Move(Factor(kind, name), add=scenario.basis_bp / 1e4)
+                for name in list[Subject | None](indices) or [None]
+            ]
+        wholes = {
+            Kind.RATE: scenario.rate_bp / 1e4,
+            Kind.RECOVERY: scenario.recovery_points / 100,
+            Kind.CORRELATION: scenario.correlation_points / 100,
+            Kind.VOLATILITY: scenario.volatility_points / 100,
+        }
+        moves += [Move(Factor(kind), add=amount) for kind, amount in wholes.items() if amount]
+        # Last, so that names default at their stressed recoveries.
+        moves += [Move(Factor(Kind.DEFAULT, Entity(name.casefold()))) for name in scenario.defaults]
         return Shock(
             period=self._period(*scenario.replay) if scenario.replay else None,
+            chosen=tuple(chosen),
             moves=tuple(moves),
-            remark=f"no quote, member or position has the name {listed(unknown)}" if unknown else "",
+            slopes=Slopes(curve, scenario.skew_points / 100, subjects),
+            fx=scenario.fx_pct / 100,
+            reporting=(self._terms.settings.risk.currency or USUAL_CURRENCY) if scenario.fx_pct else "",
+            remark="; ".join(unknown),
         )
+
+    def unknown_subjects(self, scenario: Scenario) -> list[str]:
+        """Why a part of the scenario would do nothing."""
+        said, named = [], (*scenario.defaults, *scenario.names)
+        if names := self.unknown_names(named) if named else []:
+            said.append(f"no quote, member or position has the name {listed(names)}")
+        if sectors := [sector for sector in scenario.sectors if not self._terms.listings.names_in(sector, self._day)]:
+            said.append(f"no member is in the sector {listed(sectors)}")
+        if indices := [name for name in self._chosen_indices(scenario) if not self._is_an_index(name)]:
+            said.append(f"no quote or member has the index {listed(indices)}")
+        return said
+
+    @property
+    def _terms(self) -> ContractTerms:
+        return self._markets.market(self._day).terms
+
+    def _chosen_names(self, scenario: Scenario) -> list[Entity]:
+        names = [name for sector in scenario.sectors for name in self._terms.listings.names_in(sector, self._day)]
+        return [Entity(name) for name in sorted({name.casefold() for name in (*scenario.names, *names)})]
+
+    def _chosen_indices(self, scenario: Scenario) -> list[str]:
+        return list(dict.fromkeys(map(self._terms.listings.stored_name, scenario.indices))) if scenario.indices else []
+
+    def _is_an_index(self, name: str) -> bool:
+        quotes = self._markets.market(self._day).quotes
+        return any(quotes.of_index(name, self._day)) or bool(self._terms.listings.members_of(name, self._day))
+
+    def _tenors(self) -> tuple[str, ...]:
+        with Reading():
+            return self._markets.state(self._day).names.tenors
 
     def _period(self, first: date, last: date) -> Period:
         self._replayed |= {first, last}

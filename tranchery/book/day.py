@@ -10,6 +10,7 @@ from tranchery.book.holdings import Holding, contracts_of
 from tranchery.book.market.state import MarketState
 from tranchery.book.marks import Marks
 from tranchery.book.notes import Note, Standing, worst
+from tranchery.book.prediction import predictions, set_prediction
 from tranchery.book.risks import Profile, claim_profiles, risk_profiles
 from tranchery.book.stress import Shock, Stressed, stressed
 from tranchery.market.dates import ONE_DAY
@@ -94,6 +95,8 @@ def add_earlier_contracts(result: Result, earlier: Sequence[Result]) -> None:
         result.explained.since = result.explained.since or part.explained.since
         result.explained.assumptions += ["its amendment closes the contract that it held", *part.explained.assumptions]
         result.explained.slips += part.explained.slips
+        for name, amount in part.explained.predicted.items():
+            result.explained.predicted[name] = result.explained.predicted.get(name, 0.0) + amount
         result.explained.standing = worst([result.explained.standing, part.standing, part.explained.standing])
 
 
@@ -154,6 +157,9 @@ def _add_stress(results: Results, marks: Marks, shocks: Mapping[str, Shock | str
         for holding, result in results.items():
             change, remark = NOT_STRESSED if result.clean_value is None else per_unit[holding.contract]
             result.stress[name] = Stressed(None if change is None else holding.in_money(change), remark)
+            if isinstance(shock, Shock) and result.clean_value is not None:
+                full = result.clean_value + (result.accrued or 0.0)
+                result.stress[name] = shock.with_fx(result.stress[name], full, result.currency)
 
 
 def _add_pnl(results: Results, marks: Marks, earlier: Iterable[MarketState]) -> None:
@@ -189,16 +195,19 @@ def _explain(results: Results, before: Marks, marks: Marks) -> None:
     starts, cleans = before.values(contracts_of(results)), marks.values(valued)
     before.prices(list(starts))
     steps = pnl.step_changes(before.base, marks.base, valued) if valued else {}
+    predicted = predictions(before.base, marks.state, valued) if valued else {}
     for holding, result in results.items():
         contract = holding.contract
         currency = result.currency = result.currency or contract.currency(before.state)
         if result.clean_value is not None:
             values = starts[contract], cleans[contract]
             result.explained = pnl.held_through(holding, days, values, steps[contract], currency or "")
+            set_prediction(result.explained, predicted[contract], holding.held_on(days[0]))
         elif holding.is_closed_by(days[1] - WAIT_TO_CLOSE - ONE_DAY):
-            no_steps = dict.fromkeys(pnl.STEPS, 0.0)
+            no_steps = {"carry": 0.0, "defaults": 0.0}
             result.explained = pnl.held_through(holding, days, (starts[contract],) * 2, no_steps, currency or "")
             result.explained.assumptions.append(f"it has had no value since {days[0]}, so that one is used")
+            set_prediction(result.explained, {}, 0.0)
         if result.explained and holding.held_on(days[0]):
             _start_from(result.explained, holding.heeded(before.notes(contract)))
 

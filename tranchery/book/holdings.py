@@ -22,6 +22,7 @@ class Deal(NamedTuple):
     closes: bool = False
     upfront: float | None = None
     received: float | None = None
+    is_expiry: bool = False
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -78,7 +78,7 @@ class Marks:
 
     def ranges(self, contracts: Sequence[Contract]) -> dict[Contract, tuple[float, float]]:
         """The least and greatest value across the `ok` fits, for each contract that has any."""
-        values, versions = self.values(contracts), {contract: self._versions(contract) for contract in contracts}
+        values, versions = self.values(contracts), {contract: contract.versions(self.state) for contract in contracts}
         others = [version for alike in versions.values() for version in alike if version not in values]
         values.update(zip(others, self._as_fitted.values(others).tolist(), strict=True))
         ranges = {}
@@ -86,12 +86,3 @@ class Marks:
             if known := [values[version] for version in alike if not isnan(values[version])]:
                 ranges[contract] = min(known), max(known)
         return ranges
-
-    def _versions(self, contract: Contract) -> list[Contract]:
-        """The contract under each `ok` fit of its index. One that needs no fit has a single version."""
-        if contract.fit is None or contract.fit.index_name not in self.state.indices:
-            return [contract]
-        fits = self.state.fits.items()
-        return [
-            contract.under(key.model) for key, fit in fits if key.index_name == contract.fit.index_name and fit.is_ok
-        ]

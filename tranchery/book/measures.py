@@ -1,6 +1,6 @@
 """The risks that are stored for each position, one entry each. Readers import these without the numerical code."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import Enum, auto
 from typing import ClassVar, Literal, NamedTuple, Protocol
 
@@ -36,14 +36,16 @@ class Exposed(Protocol):
 
 @dataclass(frozen=True, kw_only=True)
 class Measure:
-    """A figure is money per `unit`. With `by`, there is one for each name or tenor that the shift can be made to alone."""
+    """A figure is money per `unit`. With `by`, there is one for each name, tenor or strike that can move alone."""
 
     name: str
     unit: str
     shift: Shift
-    by: tuple[Literal["name", "tenor"], ...] = ()
+    by: tuple[Literal["name", "tenor", "strike"], ...] = ()
     difference: Difference = Difference.CHANGE
     adds_up: AddsUp = AddsUp.ALL
+    #: The measure that its rows add up to.
+    splits: str | None = None
 
     def __post_init__(self) -> None:
         if any(getattr(move.factor, part) for move in self.shift.moves for part in self.by):
@@ -61,6 +63,7 @@ class Risk(NamedTuple):
     name: str | None
     tenor: str | None
     value: float
+    strike: float | None = None
 
 
 CS01 = Measure(
@@ -79,12 +82,27 @@ JUMP_TO_DEFAULT = Measure(
 )
 RECOVERY01 = Measure(name="recovery01", unit="point of recovery", shift=Shift.adding(POINT, Kind.RECOVERY))
 
+IR01 = Measure(name="ir01", unit="1 bp of rates", shift=Shift.adding(BASIS_POINT, Kind.RATE))
+CORRELATION01 = Measure(name="correlation01", unit="point of correlation", shift=Shift.adding(POINT, Kind.CORRELATION))
+IR01_BUCKET = replace(IR01, name="ir01_bucket", by=("tenor",), splits=IR01.name)
+CORRELATION01_BUCKET = replace(
+    CORRELATION01, name="correlation01_bucket", by=("tenor", "strike"), splits=CORRELATION01.name
+)
+INDEX_CS01 = Measure(
+    name="index_cs01",
+    unit="1 bp of an index, with its members held",
+    shift=Shift.adding(BASIS_POINT, Kind.INDEX_LEVEL, Kind.FITTED_LEVEL),
+    by=("name", "tenor"),
+    difference=Difference.SLOPE,
+)
+
+# A measure that splits another comes after it.
 MEASURES = [
     CS01,
     JUMP_TO_DEFAULT,
-    Measure(name="ir01", unit="1 bp of rates", shift=Shift.adding(BASIS_POINT, Kind.RATE)),
+    IR01,
     RECOVERY01,
-    Measure(name="correlation01", unit="point of correlation", shift=Shift.adding(POINT, Kind.CORRELATION)),
+    CORRELATION01,
     Measure(
         name="gamma",
         unit="10 bp of spread",
@@ -92,9 +110,13 @@ MEASURES = [
         difference=Difference.CURVATURE,
     ),
     Measure(name="theta", unit="calendar day", shift=Shift.adding(1, Kind.TIME)),
+    INDEX_CS01,
+    Measure(name="vega", unit="point of volatility", shift=Shift.adding(POINT, Kind.VOLATILITY)),
+    IR01_BUCKET,
+    CORRELATION01_BUCKET,
 ]
 
 
 def summed_measures() -> list[str]:
     """The names of those that have one total for a position or a book."""
-    return [measure.name for measure in MEASURES if measure.adds_up is AddsUp.ALL]
+    return [measure.name for measure in MEASURES if measure.adds_up is AddsUp.ALL and not measure.splits]

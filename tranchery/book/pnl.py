@@ -24,8 +24,11 @@ STEPS = {
     "defaults": (Kind.DEFAULT,),
     "rates": (Kind.RATE,),
     "spreads": (Kind.SPREAD, Kind.RECOVERY, Kind.INDEX_LEVEL, Kind.FITTED_LEVEL),
+    "volatility": (Kind.VOLATILITY,),
     "correlation": (Kind.CORRELATION,),
 }
+# Only a product that has such factors has this part.
+_OPTIONAL = "volatility"
 
 
 # A price that is older than this when it is first valued says little of a slip.
@@ -40,15 +43,19 @@ class Explained:
     """
 
     since: date | None
-    components: dict[str, float] = field(default_factory=lambda: dict.fromkeys((*COMPONENTS, *STEPS), 0.0))
+    components: dict[str, float] = field(
+        default_factory=lambda: {name: 0.0 for name in COMPONENTS if name != _OPTIONAL}
+    )
     cash: dict[str, float] = field(default_factory=dict)
     assumptions: list[str] = field(default_factory=list)
     slips: list[str] = field(default_factory=list)
     standing: Standing = Standing.OK
+    #: What the earlier date's risks made of the day's moves.
+    predicted: dict[str, float] = field(default_factory=dict)
 
     def add(self, components: Mapping[str, float], cash: Mapping[str, float], notional: float = 1.0) -> None:
         for name, amount in components.items():
-            self.components[name] += notional * amount
+            self.components[name] = self.components.get(name, 0.0) + notional * amount
         for kind, amount in cash.items():
             if amount and notional:
                 self.cash[kind] = self.cash.get(kind, 0.0) + notional * amount
@@ -57,13 +64,21 @@ class Explained:
 def step_changes(before: Valuer, after: Valuer, contracts: Sequence[Contract]) -> dict[Contract, dict[str, float]]:
     """Each contract's change in clean value, by step."""
     valuer, values = before, [before.values(contracts)]
+    optional = [place for place, contract in enumerate(contracts) if Kind.VOLATILITY in contract.factor_kinds]
     # The last step arrives at the later market, which has been priced already.
-    for kinds in list(STEPS.values())[:-1]:
+    for name, kinds in list(STEPS.items())[:-1]:
         shift = shift_towards(before.state, after.state, kinds)
         valuer = valuer.after(shift) if shift.kinds else valuer
-        values.append(valuer.values(contracts))
+        if name == _OPTIONAL:
+            values.append(values[-1].copy())
+            values[-1][optional] = valuer.values([contracts[place] for place in optional])
+        else:
+            values.append(valuer.values(contracts))
     changes = np.nan_to_num(np.diff([*values, after.values(contracts)], axis=0)).T.tolist()
-    return {contract: dict(zip(STEPS, row, strict=True)) for contract, row in zip(contracts, changes, strict=True)}
+    steps = {contract: dict(zip(STEPS, row, strict=True)) for contract, row in zip(contracts, changes, strict=True)}
+    for contract in (contract for contract in steps if Kind.VOLATILITY not in contract.factor_kinds):
+        del steps[contract][_OPTIONAL]
+    return steps
 
 
 def held_through(
@@ -89,6 +104,9 @@ def with_deals(explained: Explained, holding: Holding, day: date, clean: float, 
     for deal in (deal for deal in holding.deals if deal.day > (explained.since or date.min)):
         full, kind = clean + contract.accrued(day, currency), "close_out" if deal.closes else "upfront"
         price = _price(explained, holding, deal, day, clean)
+        if deal.is_expiry:
+            explained.add({}, {contract.expiry_cash: -full}, deal.notional)
+            continue
         if price is None and deal.closes:
             explained.add({}, {kind: -full}, deal.notional)
             explained.assumptions += ["it is taken to be closed out at this date's value"] * bool(full)

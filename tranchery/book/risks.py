@@ -33,6 +33,7 @@ class Profile:
 class _Bucket(NamedTuple):
     name: Subject | None
     tenor: str | None
+    strike: float | None
 
 
 def risk_profiles(base: Valuer, contracts: Sequence[Contract]) -> dict[Contract, Profile]:
@@ -42,11 +43,24 @@ def risk_profiles(base: Valuer, contracts: Sequence[Contract]) -> dict[Contract,
         found = dict(_measured(measure, base, batches))
         jumping = _not_smooth(measure, base, found) if measure.difference is Difference.SLOPE else ()
         for contract, risks in found.items():
+            if measure.splits:
+                risks = _adding_up(measure, risks, profiles[contract])
             if isnan(sum([risk.value for risk in risks])) or contract in jumping:
                 profiles[contract].lacking.append(measure.name)
             else:
                 profiles[contract].risks += risks
     return profiles
+
+
+def _adding_up(measure: Measure, parts: list[Risk], profile: Profile) -> list[Risk]:
+    """Bumps one at a time differ a little from all at once. The parts share that by their sizes."""
+    whole = next((risk.value for risk in profile.risks if risk.measure == measure.splits), nan)
+    if not (size := sum(abs(part.value) for part in parts)):
+        return [] if abs(whole) < NEGLIGIBLE else [Risk(measure.name, None, None, whole)]
+    left = (whole - sum(part.value for part in parts)) / size
+    return [
+        Risk(measure.name, name, tenor, value + left * abs(value), strike) for _, name, tenor, value, strike in parts
+    ]
 
 
 def claim_profiles(base: Valuer, contracts: Sequence[Contract]) -> dict[Contract, Profile]:
@@ -86,15 +100,18 @@ def bumped(measure: Measure, base: Valuer, contracts: Sequence[Contract]) -> Map
         wholes = zip(contracts, _figures(measure, measure.shift, base, contracts), strict=True)
         return {contract: [Risk(measure.name, None, None, figure)] for contract, figure in wholes}
     exposed: dict[tuple[_Bucket, str | None], list[Contract]] = {}
+    known: dict[object, dict[_Bucket, str | None]] = {}
     for contract in contracts:
-        for labelled in _buckets(measure, base.state, contract).items():
+        if (rests_on := (contract.underlyings, contract.fit)) not in known:
+            known[rests_on] = _buckets(measure, base.state, contract)
+        for labelled in known[rests_on].items():
             exposed.setdefault(labelled, []).append(contract)
     risks: dict[Contract, list[Risk]] = {contract: [] for contract in contracts}
     for (bucket, label), holders in exposed.items():
         figures = _figures(measure, measure.shift.only(*bucket), base, holders)
         for contract, figure in zip(holders, figures, strict=True):
             if bucket.tenor is None or not abs(figure) < NEGLIGIBLE:
-                risks[contract].append(Risk(measure.name, label, bucket.tenor, figure))
+                risks[contract].append(Risk(measure.name, label, bucket.tenor, figure, bucket.strike))
     return risks
 
 
@@ -107,7 +124,11 @@ def _buckets(measure: Measure, state: MarketState, contract: Contract) -> dict[_
     kinds, by_name, by_tenor = measure.shift.kinds, "name" in measure.by, "tenor" in measure.by
     for factor, label in factors:
         if factor.kind in kinds:
-            bucket = _Bucket(factor.name if by_name else None, factor.tenor if by_tenor else None)
+            bucket = _Bucket(
+                factor.name if by_name else None,
+                factor.tenor if by_tenor else None,
+                factor.strike if "strike" in measure.by else None,
+            )
             buckets.setdefault(bucket, label if by_name else None)
     return buckets
 
@@ -118,7 +139,7 @@ def _figures(measure: Measure, shift: Shift, base: Valuer, contracts: Sequence[C
 
 
 def _change(shift: Shift, base: Valuer, contracts: Sequence[Contract]) -> FloatArray:
-    return base.changes_to(base.after(shift), contracts)
+    return base.changes_to(base.shifted(shift), contracts)
 
 
 def _slope(shift: Shift, base: Valuer, contracts: Sequence[Contract]) -> FloatArray:

@@ -1,15 +1,15 @@
 """Stress: a named shift of the whole market, and a full repricing."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from math import isnan
 from typing import NamedTuple
 
 from tranchery.book.engine import Valuer
 from tranchery.book.market.between import Period
-from tranchery.book.market.factors import Entity, Factor, Kind
 from tranchery.book.market.replay import Replay
-from tranchery.book.market.shifts import SPREAD_KINDS, Move, Shift
+from tranchery.book.market.shifts import Move, Shift
+from tranchery.book.market.slopes import Slopes
 from tranchery.book.products.protocol import Contract
 
 
@@ -22,37 +22,45 @@ class Stressed(NamedTuple):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Shock:
-    """The moves of a past `period`, and then these `moves`. The `remark` goes with every result."""
+    """The moves of a past `period`, then those of `chosen` names with their indices, then the `moves`, with the `slopes`.
+
+    Every currency gains `fx` against the `reporting` one. The `remark` goes with every result.
+    """
 
     period: Period | None = None
+    chosen: tuple[Move, ...] = ()
     moves: tuple[Move, ...] = ()
+    slopes: Slopes = field(default_factory=Slopes)
+    fx: float = 0.0
+    reporting: str = ""
     remark: str = ""
 
-
-def parallel_moves(
-    *, spread_factor: float, spread: float, rate: float, recovery: float, correlation: float, defaults: Sequence[str]
-) -> Iterator[Move]:
-    """In the order in which a scenario makes them, so that names default at their stressed recoveries."""
-    for kind in SPREAD_KINDS:
-        yield Move(Factor(kind), spread_factor, spread)
-    for kind, amount in {Kind.RATE: rate, Kind.RECOVERY: recovery, Kind.CORRELATION: correlation}.items():
-        if amount:
-            yield Move(Factor(kind), add=amount)
-    for name in defaults:
-        yield Move(Factor(Kind.DEFAULT, Entity(name.casefold())))
+    def with_fx(self, result: Stressed, full_value: float, currency: str | None) -> Stressed:
+        """Still in the position's currency, so that at today's rate it is the change in the reporting one."""
+        if not self.fx or result.change is None or currency == self.reporting:
+            return result
+        said = f"{currency} moves {self.fx:+.1%} against {self.reporting}"
+        return Stressed(
+            result.change + self.fx * (full_value + result.change), "; ".join(filter(None, [result.remark, said]))
+        )
 
 
 def stressed(base: Valuer, contracts: Sequence[Contract], shock: Shock) -> dict[Contract, Stressed]:
     """Per unit bought."""
     replay = Replay(shock.period, base.state) if shock.period else None
-    shift, stand_ins = (replay.shift, replay.remarks) if replay else (Shift(), {})
-    after, results = base.after(shift.then(shock.moves)), {}
+    after, stand_ins, results = base.after(replay.shift) if replay else base, replay.remarks if replay else {}, {}
+    if shock.chosen:
+        after = after.after(Shift(shock.chosen, holds_basis=True))
+    after = after.after(Shift((*shock.slopes.moves(after.state), *shock.moves)))
     for contract, change in zip(contracts, base.changes_to(after, contracts).tolist(), strict=True):
+        fit = contract.fit and base.state.fits.get(contract.fit)
         if isnan(change):
             results[contract] = Stressed(None, after.causes.get(contract) or base.causes[contract])
-            continue
-        remarks = [shock.remark] if shock.remark else []
-        for subject in filter(None, (*contract.underlyings, contract.fit)):
-            remarks += stand_ins.get(subject, ())
-        results[contract] = Stressed(change, "; ".join(remarks))
+        elif shock.slopes.skew and fit and not fit.skew:
+            results[contract] = Stressed(None, f"{fit.model.name} has no skew to move")
+        else:
+            remarks = [shock.remark] if shock.remark else []
+            for subject in filter(None, (*contract.needs, contract.fit)):
+                remarks += stand_ins.get(subject, ())
+            results[contract] = Stressed(change, "; ".join(remarks))
     return results

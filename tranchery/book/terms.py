@@ -1,3 +1,3 @@
 """The order in which the parts of a P&L are shown. Readers import this without the numerical code."""
 
-COMPONENTS = ("carry", "rates", "spreads", "correlation", "defaults", "trades", "unexplained")
+COMPONENTS = ("carry", "rates", "spreads", "volatility", "correlation", "defaults", "trades", "unexplained")

@@ -9,10 +9,12 @@ from tranchery.cli import (
     backfill,
     book,
     check,
+    dashboard,
     db,
     decide,
     demo,
     health,
+    hedge,
     ingest,
     portfolio,
     price,
@@ -23,6 +25,7 @@ from tranchery.cli import (
     status,
     stress,
     synthesize,
+    var,
 )
 from tranchery.cli.options import session
 from tranchery.errors import Refusal
@@ -37,8 +40,11 @@ for command in (
         status.status,
         health.health,
         report.report,
+        dashboard.dashboard,
         book.book,
         stress.stress,
+        var.var,
+        hedge.hedge,
         portfolio.portfolio,
         decide.accept,
         decide.withdraw,

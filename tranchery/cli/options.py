@@ -7,12 +7,13 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import date
 from enum import StrEnum
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from tranchery.errors import Refusal
-from tranchery.models.registry import MODEL_NAMES
+from tranchery.models.registry import FITTED_NAMES
 
 if TYPE_CHECKING:
     from tranchery.store.workspace import Workspace
@@ -56,8 +57,8 @@ def _date(text: str) -> date:
 
 
 def _model(name: str) -> str:
-    if name not in MODEL_NAMES:
-        raise typer.BadParameter(f"there is no model {name!r}; the models are {', '.join(MODEL_NAMES)}")
+    if name not in FITTED_NAMES:
+        raise typer.BadParameter(f"there is no model {name!r}; the models are {', '.join(FITTED_NAMES)}")
     return name
 
 
@@ -103,6 +104,9 @@ FormatOption = Annotated[
     Format, typer.Option("--format", case_sensitive=False, help="How to print rows. Send xlsx to a file with >.")
 ]
 AsOf = Annotated[date | None, date_option("--as-of", help="The trading date.")]
+Add = Annotated[
+    Path | None, typer.Option("--add", metavar="FILE", help="Show before and after this file's trades. Stores nothing.")
+]
 Index = Annotated[str | None, typer.Option("--index", help="The index.")]
 OneModel = Annotated[
     str | None, typer.Option("--model", parser=_model, metavar="MODEL", help="The model. Default: all.")

@@ -1,15 +1,15 @@
 """Print rows as a table, CSV or JSON. Whatever users wrote stays text."""
 
-import csv
 import json
 import sys
 from collections.abc import Iterable, Sequence
 from datetime import date
 from decimal import Decimal
-from typing import Any, TextIO
+from typing import Any
 
 from tranchery.cli.options import Format
 from tranchery.cli.workbook import workbook
+from tranchery.csv_text import csv_cell, write_csv
 from tranchery.errors import Refusal
 from tranchery.phrases import inert
 
@@ -42,26 +42,8 @@ def print_records(records: Sequence[dict[str, Any]], form: Format) -> None:
     print_rows(list(records[0]), [list(record.values()) for record in records], form)
 
 
-def write_csv(file: TextIO, columns: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
-    writer = csv.writer(file, lineterminator="\n")
-    writer.writerow(columns)
-    writer.writerows(map(_csv_cell, row) for row in rows)
-
-
 def _jsonable(value: Any) -> Any:
     return float(value) if isinstance(value, Decimal) else value.isoformat() if isinstance(value, date) else str(value)
-
-
-def _csv_cell(value: Any) -> Any:
-    """Only text gets the apostrophe that stops a spreadsheet from running it, so negative numbers stay numbers."""
-    if isinstance(value, str):
-        runs = value.lstrip().startswith(("=", "+", "-", "@")) or value.startswith(("\t", "\r"))
-        return inert(f"'{value}" if runs else value)
-    if isinstance(value, Decimal):
-        return f"{value:f}"
-    return (
-        json.dumps(value) if isinstance(value, dict | bool) else value.isoformat() if isinstance(value, date) else value
-    )
 
 
 def _table_cell(value: Any) -> str:
@@ -71,7 +53,7 @@ def _table_cell(value: Any) -> str:
         return f"{value:,.2f}" if abs(value) >= 1e5 else f"{value:.7g}"
     if isinstance(value, str):
         return inert(value).replace("\n", " ").replace("\t", " ")
-    return "" if value is None else str(_csv_cell(value))
+    return "" if value is None else str(csv_cell(value))
 
 
 def _print_table(columns: Sequence[str], rows: Sequence[Sequence[Any]]) -> None:

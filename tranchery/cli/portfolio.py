@@ -8,7 +8,8 @@ import typer
 
 from tranchery.cli import options
 from tranchery.cli.options import AsOf, Format, FormatOption, levels_of, read_options, refusing, session
-from tranchery.cli.output import print_rows, write_csv
+from tranchery.cli.output import print_rows
+from tranchery.csv_text import write_csv
 from tranchery.errors import Refusal
 from tranchery.progress import say
 

@@ -15,11 +15,12 @@ def serve(
     port: Annotated[int | None, typer.Option(min=0, max=65535, help="Prefect's port; 0 takes any free one.")] = None,
     inbox_only: Annotated[bool, typer.Option("--inbox-only", help="Leave the flows to your own work pool.")] = False,
 ) -> None:
-    """Run the Prefect server, the schedule, the inbox watcher and its triggers, until Ctrl-C or SIGTERM."""
+    """Run the Prefect server, the schedule, the inbox watcher, its triggers and the dashboard, until Ctrl-C or SIGTERM."""
     from filelock import FileLock, Timeout
 
     from tranchery.runtime import notifier
     from tranchery.runtime.backend import existing_server, prefect_backend
+    from tranchery.runtime.dashboard import dashboard
     from tranchery.runtime.supervisor import supervise, wait_for_database
 
     for complaint in notifier.complaints():
@@ -40,7 +41,10 @@ def serve(
     with only_one, suppress(KeyboardInterrupt):
         wait_for_database(workspace)
         is_chosen = port is not None or "port" in schedule.model_fields_set
-        with prefect_backend(workspace, schedule.port if port is None else port, any_port=not is_chosen) as backend:
+        with (
+            prefect_backend(workspace, schedule.port if port is None else port, any_port=not is_chosen) as backend,
+            dashboard(workspace) as pages,
+        ):
             workspace.settings.check_models(workspace.settings_file)
 
             def announce() -> None:
@@ -48,6 +52,7 @@ def serve(
                 say(f"Prefect UI: {backend.ui_url}{login}")
                 if schedule.public_url:
                     say(f"Behind your proxy: {schedule.public_url}")
+                say(pages.said)
                 say(f"Inbox: {inbox}")
 
             supervise(workspace, backend, inbox_only, announce)

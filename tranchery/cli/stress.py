@@ -1,19 +1,20 @@
 """`tranchery stress`"""
 
+from collections.abc import Sequence
 from datetime import date
 from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
 import typer
 
-from tranchery.cli.options import AsOf, Format, FormatOption, session
+from tranchery.cli.options import Add, AsOf, Format, FormatOption, session
 from tranchery.cli.output import money, print_rows
 from tranchery.errors import Refusal
 from tranchery.phrases import counted, inert, listed
 from tranchery.progress import say
 
 if TYPE_CHECKING:
-    from sqlalchemy import Connection
-
+    from tranchery.cli.trial import Trial
+    from tranchery.quotes.records import Position
     from tranchery.settings import Scenario, Settings
 
 
@@ -46,23 +47,51 @@ def stress(
         tuple[str, str] | None, typer.Option(metavar="DATE DATE", help="Applies the moves between two stored dates.")
     ] = None,
     form: FormatOption = Format.TABLE,
+    names: Annotated[
+        list[str] | None, typer.Option("--name", "--names", help="Move only this name's spreads; repeatable.")
+    ] = None,
+    sectors: Annotated[
+        list[str] | None, typer.Option("--sector", "--sectors", help="The same, for a sector's members.")
+    ] = None,
+    indices: Annotated[list[str] | None, typer.Option("--index", "--indices", help="The same, for an index.")] = None,
+    basis_bp: Annotated[float | None, typer.Option(help="Is added to indices, with their members held.")] = None,
+    curve_bp: Annotated[float | None, typer.Option(help="Is added at 10Y, in a line through zero at 5Y.")] = None,
+    skew_points: Annotated[
+        float | None, typer.Option(help="Are added at the highest strike, and none at the lowest.")
+    ] = None,
+    volatility_points: Annotated[float | None, typer.Option(help="Are added to every option's volatility.")] = None,
+    fx_pct: Annotated[float | None, typer.Option(help="What other currencies gain against the reporting one.")] = None,
+    add: Add = None,
 ) -> None:
     """Reprice the positions in full under a scenario. Options make one, or amend the one named. Nothing is stored."""
     from tranchery.store import book_totals
     from tranchery.store.views import read_view
 
     moves = {"spread_factor": spread_factor, "spread_bp": spread_bp, "rate_bp": rate_bp, "replay": replay}
-    points = {"correlation_points": correlation_points, "recovery_points": recovery_points}
-    given: dict[str, Any] = {
-        k: v for k, v in {**moves, **points, "defaults": defaults or None}.items() if v is not None
+    moves |= {"basis_bp": basis_bp, "curve_bp": curve_bp, "skew_points": skew_points, "fx_pct": fx_pct}
+    points = {
+        "correlation_points": correlation_points,
+        "recovery_points": recovery_points,
+        "volatility_points": volatility_points,
     }
+    chosen = {"defaults": defaults, "names": names, "sectors": sectors, "indices": indices}
+    given: dict[str, Any] = {key: value for key, value in {**moves, **points}.items() if value is not None}
+    given |= {key: value for key, value in chosen.items() if value}
     workspace = session.workspace()
     with workspace.database.snapshot() as connection:
-        day = book_totals.valued_date(connection, book, as_of)
-        if scenarios := _chosen(workspace.settings, scenario, given):
-            rows = _repriced(connection, workspace.settings, day, book, scenarios, strict=bool(given))
+        scenarios, before = _chosen(workspace.settings, scenario, given), None
+        if scenarios:
+            from tranchery.cli.trial import Trial
+
+            trial = Trial.of(connection, workspace.settings, book, as_of, add)
+            rows = _repriced(trial, trial.before, scenarios, strict=bool(given) and not add)
+            if add:
+                before, labels = rows, trial.labels
+                rows = [row for row in before if (row.book, row.position) not in labels]
+                rows += _repriced(trial, trial.touched, scenarios, strict=bool(given))
         else:
-            stored = read_view(connection, "stress", day, day, book=book, scenario=scenario)[1]
+            day = book_totals.valued_date(connection, book, as_of)
+            stored = [] if add else read_view(connection, "stress", day, day, book=book, scenario=scenario)[1]
             rows = [_Row(*(getattr(row, name) for name in _Row._fields)) for row in stored]
         unread = book_totals.quarantined_rows(connection)
     if not rows:
@@ -71,7 +100,9 @@ def stress(
             f"there is no scenario{f' {scenario!r}' if scenario else ''}. Give its options; tranchery.toml has {named}"
         )
     if form is Format.TABLE:
-        _print_with_totals(rows)
+        _print_with_totals(rows, before)
+    elif add:
+        print_rows([*_Row._fields, "added"], [[*row, (row.book, row.position) in labels] for row in rows], form)
     else:
         print_rows(_Row._fields, rows, form)
     for line in unread:
@@ -95,23 +126,18 @@ def _chosen(settings: "Settings", name: str | None, given: dict[str, Any]) -> "d
 
 
 def _repriced(
-    connection: "Connection",
-    settings: "Settings",
-    day: date,
-    name: str | None,
-    scenarios: "dict[str, Scenario]",
-    strict: bool,
+    trial: "Trial", positions: "Sequence[Position]", scenarios: "dict[str, Scenario]", strict: bool
 ) -> list[_Row]:
     from tranchery.process_tuning import use_one_thread
-    from tranchery.store.quotes import load_positions
-    from tranchery.tasks.book_inputs import load_book
 
     use_one_thread()
-    book = load_book(connection, settings, day, [own for own in load_positions(connection) if name in (None, own.book)])
+    book, day = trial.book(positions), trial.day
     valued = book.stressed(scenarios)
     for scenario in scenarios.values() if strict else ():
         if unknown := book.unknown_names(scenario.defaults):
             raise Refusal(f"--default: no quote, member or position has the name {unknown[0]!r}")
+        if causes := book.unknown_subjects(scenario):
+            raise Refusal(causes[0])
         if lacking := [own for own in scenario.replay or () if own not in book.dates]:
             raise Refusal(
                 f"--replay: no market is stored for {lacking[0]}; dates run from {book.dates[0]} to {book.dates[-1]}"
@@ -131,7 +157,7 @@ def _repriced(
     ]
 
 
-def _print_with_totals(rows: list[_Row]) -> None:
+def _print_with_totals(rows: list[_Row], before: list[_Row] | None) -> None:
     groups: dict[tuple[str, str, str | None], list[_Row]] = {}
     for row in rows:
         groups.setdefault((row.scenario, row.book, row.currency), []).append(row)
@@ -141,5 +167,11 @@ def _print_with_totals(rows: list[_Row]) -> None:
         left_out = f"leaves out {counted(len(own) - len(values), 'position')}" * (len(values) < len(own))
         total = ["Total", None, money(sum(values)) if values else None, left_out]
         lines = [[row.position, row.status, money(row.value), row.message] for row in own]
-        print_rows(["position", "status", "value", "message"], [*lines, total], Format.TABLE)
+        earlier = [
+            row.value or 0.0
+            for row in before or ()
+            if (row.scenario, row.book, row.currency) == (scenario, book, currency)
+        ]
+        was = [["Total before", None, money(sum(earlier)), None]] * (before is not None)
+        print_rows(["position", "status", "value", "message"], [*lines, *was, total], Format.TABLE)
         print()

@@ -19,6 +19,8 @@ _KINDS = {
     "tranches": ("tranche quotes", "tranche|attach|detach|equity|mezz|upfront"),
     "members": ("a list of members", "weight|sector|constituent|member"),
     "events": ("credit events", "event|auction|default|final"),
+    "options": ("option quotes", "expir|strike|premium|payer|vol"),
+    "fx": ("FX rates", "pair|fx|spot"),
     "positions": ("positions", "notional|nominal|trade|deal|counterpart|book|portfolio|buy|sell|quantity|position"),
 }
 

@@ -18,6 +18,9 @@ _SIDES = {
 }
 _SWAP = "(cds|credit default swap)"
 _PRODUCTS = {
+    "index_option": f"({_SWAP} |credit )?(index |cdx |itraxx )({_SWAP} )?(option|swaption)",
+    "bespoke": "bespoke( tranche)?",
+    "basket": "((nth|first) to default|ntd|ftd)( basket)?",
     "tranche": f"({_SWAP} |credit )?(index |cdx |itraxx )?({_SWAP} )?tranche( {_SWAP})?",
     "index": f"({_SWAP} |credit )?(index|cdx|itraxx)( {_SWAP}| swap)?|cdsi",
     "cds": f"({_SWAP} )?(single name|sn)( {_SWAP})?|{_SWAP}",
@@ -40,7 +43,7 @@ def in_our_words(sheet: Sheet, columns: dict[str, Cells], faults: NDArray[np.obj
     sides[is_negative & ~columns["side"].filled()] = "sell"
     names, indices = columns["name"].strings(), columns["index"].strings()
     has_one_column = (indices == "") & (
-        columns["name"].where(parse_index_name) | np.isin(products, ["index", "tranche"])
+        columns["name"].where(parse_index_name) | np.isin(products, ["index", "tranche", "index_option"])
     )
     indices[has_one_column], names[has_one_column] = names[has_one_column], ""
     has_strikes = (np.nan_to_num(columns["attach_pct"].floats()) > 0) | (columns["detach_pct"].floats() < 100)
@@ -49,7 +52,11 @@ def in_our_words(sheet: Sheet, columns: dict[str, Cells], faults: NDArray[np.obj
         (products == "cds") & has_one_column & (indices != "")
     )
     products[is_open] = shown[is_open]
-    ours = {"side": sides, "product": products, "name": names, "index": indices}
+    # An option's coupon is its index's, unless it says otherwise.
+    coupons = np.where(
+        (products == "index_option") & ~columns["coupon_bp"].filled(), "0", columns["coupon_bp"].strings()
+    )
+    ours = {"coupon_bp": coupons, "side": sides, "product": products, "name": names, "index": indices}
     return (
         columns
         | {name: Cells.of(map(str, cells)) for name, cells in ours.items()}

@@ -44,6 +44,8 @@ def backfill(
         chains = plan_chains(planned, workspace.settings, block_days)
         outcome.fits = _run_chains(workspace, chains, replace(plan, run_id=run_id), None if may_grow else threads)
         outcome.books = steps.value(workspace, outcome.dates, outcome.dates, 4 * threads)
+        valued = sorted({*outcome.dates, *(book.as_of for book in outcome.books)})
+        steps.measure_risk(workspace, outcome.dates, valued, is_strict=True, tasks=4 * threads)
         return concluded(steps.finish(workspace, selection, outcome))
 
 

@@ -31,6 +31,7 @@ from tranchery.tasks.schedule import (
     with_readers,
 )
 from tranchery.tasks.value import BookOutcome, plan_valuations, value_book
+from tranchery.tasks.var import check_limits, plan_var, store_var
 
 PREPARED = "Dates validated and bootstrapped"
 
@@ -105,6 +106,7 @@ def process(workspace: Workspace, dates: Dates, selection: Selection, run_id: UU
     outcome.dates = (
         outcome.dates if dates.is_strict else sorted({*outcome.dates, *(book.as_of for book in outcome.books)})
     )
+    outcome.dates = sorted({*outcome.dates, *measure_risk(workspace, dates.asked, outcome.dates, dates.is_strict)})
     return finish(workspace, selection, outcome)
 
 
@@ -132,6 +134,20 @@ def value(
         books += valuation.result()
         progress.show(len(books))
     return books
+
+
+def measure_risk(
+    workspace: Workspace, asked: Sequence[date], reached: Sequence[date], is_strict: bool = False, tasks: int = 2
+) -> list[date]:
+    """Store the value at risk, side by side in so many `tasks`, and check the limits. Returns the dates done."""
+    is_wanted = workspace.settings.var is not None
+    dates = plan_var(workspace, asked, with_readers(workspace, reached) if is_wanted and not is_strict else reached)
+    progress, done = Progress("Dates whose VaR is stored", len(dates)), []
+    for part in [store_var.submit(workspace, part) for part in shares(dates, tasks)]:
+        done += part.result()
+        progress.show(len(done))
+    check_limits(workspace, sorted({*reached, *done}))
+    return done
 
 
 def shares(dates: Sequence[date], count: int) -> list[Sequence[date]]:

@@ -4,6 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from tranchery.models.option_smile import OptionSmile
     from tranchery.models.protocol import Model
 
 _CLASSES = {
@@ -17,7 +18,10 @@ _CLASSES = {
     "implied_factor": "implied_factor:ImpliedFactor",
 }
 
+#: Those of tranches.
 MODEL_NAMES = tuple(_CLASSES)
+SMILE = "option_smile"
+FITTED_NAMES = (*MODEL_NAMES, SMILE)
 
 
 def model_class(name: str) -> "type[Model]":
@@ -26,3 +30,12 @@ def model_class(name: str) -> "type[Model]":
     module, attribute = _CLASSES[name].split(":")
     found: type[Model] = getattr(import_module(f"tranchery.models.{module}"), attribute)
     return found
+
+
+def fitted_class(name: str) -> "type[Model | OptionSmile]":
+    """Of any daily calibration."""
+    if name != SMILE:
+        return model_class(name)
+    from tranchery.models.option_smile import OptionSmile
+
+    return OptionSmile

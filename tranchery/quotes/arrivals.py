@@ -12,5 +12,8 @@ class Arrivals:
     has_tranches: bool
     has_rates: bool
     coverage: float | None
+    has_options: bool = False
+    #: Of late, it has had options and no tranches.
+    is_for_options: bool = False
     lists_a_default: bool = False
     ever_had_curves: bool = False

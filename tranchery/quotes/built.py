@@ -56,7 +56,7 @@ class DayCurves:
 class TenorTerms(NamedTuple):
     """A row of `risk.index_terms`. `level_bp` is in the market's terms; the par spread and annuity are the pool's.
 
-    `quoted_bp` is the index's own quote, in the same terms as the level.
+    `quoted_bp` is the index's own quote, in the same terms as the level. `cs01` is that of a unit of original notional.
     """
 
     tenor: str
@@ -73,6 +73,7 @@ class TenorTerms(NamedTuple):
     annuity: float
     assumed: str | None
     quoted_bp: float | None = None
+    cs01: float | None = None
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -47,3 +47,12 @@ Weight = Annotated[float, InputColumn(Form.FRACTION, Limits(0, 1e15, strict_min=
 Notional = Annotated[float, InputColumn(Form.NUMBER, Limits(0, 1e15, strict_min=True))]
 # In the unit of whichever figure its row quotes.
 BidOrAsk = Annotated[float, InputColumn(Form.NUMBER)]
+
+Pair = Annotated[str, InputColumn(Form.CODE, pattern="[A-Z]{6}", expected="two currencies, such as EURUSD")]
+FxRate = Annotated[float, InputColumn(Form.NUMBER, Limits(0, 1e8, strict_min=True))]
+OptionKind = Annotated[str, InputColumn(Form.WORD, choices=("payer", "receiver"))]
+VolatilityOf = Annotated[str, InputColumn(Form.WORD, choices=("spread", "price"))]
+PremiumBp = Annotated[float, InputColumn(Form.BASIS_POINTS, Limits(0, 1e4))]
+VolatilityPct = Annotated[float, InputColumn(Form.PERCENT, Limits(0, 2000, strict_min=True))]
+Rank = Annotated[float, InputColumn(Form.NUMBER, Limits(1, 2000))]
+CorrelationPct = Annotated[float, InputColumn(Form.PERCENT, Limits(0, 99.9))]

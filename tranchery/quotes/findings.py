@@ -8,6 +8,7 @@ from typing import NamedTuple
 LATE, BLOCKED, REJECTED = "late_data", "blocked_date", "rejected_file"
 UNVALUED = "unvalued_position"
 HELD_JUMP, RESIDUAL, LIMIT = "held_spread_jump", "large_residual", "limit_passed"
+BOOK_RULES = (UNVALUED, HELD_JUMP, RESIDUAL, LIMIT)
 
 # These tell what a file did to the rows that were stored. They cast no doubt on any figure.
 TAKEN_BACK, RESTORED, LETTER_CASE, MEMBER_OMITTED = "taken_back", "restored", "letter_case", "member_omitted"

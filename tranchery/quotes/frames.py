@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from tranchery.quotes.records import CdsQuote, IndexQuote, InterestRateQuote, Record, TrancheQuote
+from tranchery.quotes.records import CdsQuote, IndexOptionQuote, IndexQuote, InterestRateQuote, Record, TrancheQuote
 from tranchery.quotes.schema import Form, field_names
 from tranchery.quotes.table import Table
 
@@ -85,16 +85,19 @@ def _plain(values: NDArray, optional: bool) -> list:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class DatedQuotes:
-    """Every kind that has a date, over a run of dates."""
+    """Every kind that makes a day, over a run of dates."""
 
     cds: QuoteFrame[CdsQuote]
     rates: QuoteFrame[InterestRateQuote]
     index: QuoteFrame[IndexQuote]
     tranches: QuoteFrame[TrancheQuote]
+    options: QuoteFrame[IndexOptionQuote]
 
     @property
     def index_names(self) -> set[str]:
-        return {*self.index.columns["index_name"].unique(), *self.tranches.columns["index_name"].unique()}
+        return {
+            name for frame in (self.index, self.tranches, self.options) for name in frame.columns["index_name"].unique()
+        }
 
     def without(self, quote_ids: Collection[int]) -> "DatedQuotes":
         return DatedQuotes(
@@ -102,4 +105,5 @@ class DatedQuotes:
             rates=self.rates.without(quote_ids),
             index=self.index.without(quote_ids),
             tranches=self.tranches.without(quote_ids),
+            options=self.options.without(quote_ids),
         )

@@ -40,7 +40,7 @@ class DatedQuote(Record, ABC):
             self.subject,
             message,
             as_of=self.as_of,
-            index_name=self.index_name if isinstance(self, IndexQuote | TrancheQuote) else None,
+            index_name=self.index_name if isinstance(self, IndexQuote | TrancheQuote | IndexOptionQuote) else None,
             file_id=self.file_id,
             line=self.line,
             quote_id=self.quote_id,
@@ -159,6 +159,49 @@ class TrancheQuote(DatedQuote):
 
 
 @kind_of_input(
+    "options",
+    key=("date", "index", "tenor", "expiry", "option_type", "strike_bp", "strike_price_pct"),
+    figures=("premium_bp", "volatility_pct"),
+    looked_up_by=("index",),
+    alternatives=(("premium_bp", "volatility_pct", "bid", "ask"), ("reference_bp", "reference_price_pct")),
+)
+@dataclass(frozen=True, slots=True)
+class IndexOptionQuote(DatedQuote):
+    """It has one strike, and a premium or a volatility. `bid` and `ask` are in the unit of the premium, if there is one."""
+
+    index_name: columns.Name
+    tenor: columns.Tenor
+    expiry: columns.Day
+    option_type: columns.OptionKind
+    strike_bp: columns.SpreadBp | None = None
+    strike_price_pct: columns.PricePct | None = None
+    premium_bp: columns.PremiumBp | None = None
+    volatility_pct: columns.VolatilityPct | None = None
+    volatility_of: columns.VolatilityOf | None = None
+    bid: columns.BidOrAsk | None = None
+    ask: columns.BidOrAsk | None = None
+    reference_bp: columns.SpreadBp | None = None
+    reference_price_pct: columns.PricePct | None = None
+
+    @property
+    def subject(self) -> str:
+        return f"{self.index_name} {self.tenor} {self.expiry} {self.strike_bp or self.strike_price_pct:g} {self.option_type}"
+
+
+@kind_of_input("fx", key=("date", "pair"), figures=("rate",), makes_a_day=False)
+@dataclass(frozen=True, slots=True)
+class FxQuote(DatedQuote):
+    """What one unit of the pair's first currency costs in its second."""
+
+    pair: columns.Pair
+    rate: columns.FxRate
+
+    @property
+    def subject(self) -> str:
+        return self.pair
+
+
+@kind_of_input(
     "events",
     key=("name", "event_date", "seniority", "doc_clause"),
     looked_up_by=("name",),
@@ -208,8 +251,9 @@ class IndexMember(Record):
     },
     alternatives=(
         ("maturity", "tenor"),
-        ("product", "index", "name", "attach_pct", "detach_pct"),
-        ("upfront_pct", "upfront_amount"),
+        ("product", "index", "name", "attach_pct", "detach_pct", "pool"),
+        ("upfront_pct", "upfront_amount", "premium_bp"),
+        ("strike_bp", "strike_price_pct"),
     ),
 )
 @dataclass(frozen=True, slots=True)
@@ -242,6 +286,19 @@ class Position(Record):
     upfront_amount: columns.Amount | None = None
     counterparty: columns.Name | None = None
     trader: columns.Name | None = None
+    expiry: columns.Day | None = None
+    option_type: columns.OptionKind | None = None
+    strike_bp: columns.SpreadBp | None = None
+    strike_price_pct: columns.PricePct | None = None
+    premium_bp: columns.PremiumBp | None = None
+    pool: columns.Name | None = None
+    rank: columns.Rank | None = None
+    correlation_pct: columns.CorrelationPct | None = None
+
+    @property
+    def dealt_pct(self) -> float | None:
+        """What the buyer paid, as an upfront or as a premium."""
+        return self.upfront_pct if self.premium_bp is None else self.premium_bp / 100
 
     @property
     def label(self) -> tuple[str, str]:

@@ -97,6 +97,8 @@ class Kind:
     takes_effect: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     alternatives: tuple[tuple[str, ...], ...] = ()
     marked_by: str | None = None
+    #: Whether a date that has only such rows has any work to do.
+    makes_a_day: bool = True
 
     def address(self, column: str | None = None, subject: str = "") -> str:
         """Of the rows that have this `subject` in a column, or else of them all."""

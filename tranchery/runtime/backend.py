@@ -66,7 +66,7 @@ def prefect_backend(workspace: Workspace, port: int | None = None, any_port: boo
         with _pointed_at(*served) as url:
             yield Backend(url)
         return
-    login = f"tranchery:{secrets.token_urlsafe(18)}" if port is None else _lasting_login(folder / "password")
+    login = f"tranchery:{secrets.token_urlsafe(18)}" if port is None else lasting_login(folder / "password")
     host = HOST if port is None else workspace.settings.schedule.host
     with _listen(host, port or 0, any_port, patient=address.exists()) as listener:
         server = ServerProcess(workspace, folder, listener, login, full=port is not None)
@@ -127,7 +127,7 @@ def _running_server(address: Path) -> tuple[str, int, str] | None:
     return None
 
 
-def _lasting_login(file: Path) -> str:
+def lasting_login(file: Path) -> str:
     if not file.exists():
         _write_private(file, f"tranchery:{secrets.token_urlsafe(18)}\n")
     return file.read_text().strip()

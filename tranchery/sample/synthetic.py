@@ -68,7 +68,7 @@ class SyntheticMarket:
     def write_book(self, folder: Path) -> Path:
         """Equity protection sold and hedged with the index, rolled into the second series, and two single names."""
         first = _WEEKDAYS.following(self.start)
-        last, rolled = (_WEEKDAYS.advance(first, self._roll_step + step) for step in (-1, 0))
+        last, rolled = (_WEEKDAYS.advance(first, self.roll_step + step) for step in (-1, 0))
         rows: list[list[object]] = []
         for number, traded, ended in ((1, first, last), (2, rolled, "")):
             index = f"{self.label}.{number}"
@@ -82,14 +82,14 @@ class SyntheticMarket:
         return path
 
     @property
-    def _roll_step(self) -> int:
+    def roll_step(self) -> int:
         return max(int(_ROLL_AT * self.days), 1)
 
     def _rows(self) -> Iterator[Row]:
         random, replaced = np.random.default_rng(self.seed), max(self.names // 25, 1)
         names = [f"{self.label} {i + 1:03}" for i in range(self.names + replaced)]
         sectors = np.arange(len(names)) % len(_SECTORS)
-        default_step, roll_step = int(_DEFAULT_AT * self.days), self._roll_step
+        default_step, roll_step = int(_DEFAULT_AT * self.days), self.roll_step
         series = {1: range(self.names), 2: range(replaced, len(names))}
         day = _WEEKDAYS.following(self.start)
         for number, members in series.items():

@@ -46,6 +46,10 @@ def add_alert(connection: Connection, as_of: date, alert: Alert) -> list[RaisedA
     return replace_alerts(connection, [*others, alert], as_of=as_of, index=None, rule=alert.rule)
 
 
+def has_any(connection: Connection, rule: str) -> bool:
+    return connection.scalar(select_current(ALERTS, ["alert_id"], rule=rule).limit(1)) is not None
+
+
 def close_rejection(connection: Connection, message: str) -> None:
     """For a file that was set aside, and has since been completed."""
     supersede(connection, ALERTS, now(connection), rule=REJECTED, message=message)

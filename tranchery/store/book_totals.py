@@ -30,6 +30,9 @@ class BookTotal:
     pnl: dict[str, float]
     risks: dict[str, float]
     names: list[Any]
+    index_buckets: list[Any]
+    #: An index and tenor, and the notional of it that has the same `cs01`.
+    equivalent: tuple[str, float] | None
     scenarios: list[Any]
     caveats: list[str]
 
@@ -56,10 +59,6 @@ def valued_date(connection: Connection, book: str | None, as_of: date | None) ->
         )
     nearest = ", ".join(map(str, sorted(sorted(dates, key=lambda day: abs(day - (as_of or day)))[:3])))
     raise Refusal(f"no position is valued on {as_of}. Values run from {dates[0]} to {dates[-1]}; nearest: {nearest}")
-
-
-def latest_valued(connection: Connection) -> date | None:
-    return run(connection, "SELECT max(as_of) FROM risk.book_history").scalar()
 
 
 def quarantined_rows(connection: Connection) -> list[str]:
@@ -99,7 +98,8 @@ def _total(connection: Connection, day: date, book: str, currency: str | None, p
     by_name = rows(
         f"""SELECT name, sum(value) FILTER (WHERE measure = 'cs01') AS cs01,
             sum(value) FILTER (WHERE measure = 'jump_to_default') AS jump_to_default
-        FROM risk.book_risks {_OWN} AND name IS NOT NULL GROUP BY 1 ORDER BY abs(sum(value) FILTER (
+        FROM risk.book_risks {_OWN} AND name IS NOT NULL AND measure <> 'index_cs01'
+        GROUP BY 1 ORDER BY abs(sum(value) FILTER (
             WHERE measure = 'jump_to_default')) DESC NULLS LAST, 1 LIMIT {_LARGEST}"""
     )
     summed = f"SELECT measure, sum(value) FROM risk.book_risks {_OWN} AND {_ADDS_UP} GROUP BY 1 ORDER BY 1"
@@ -123,12 +123,25 @@ def _total(connection: Connection, day: date, book: str, currency: str | None, p
             row for row in positions if explained.get(row.position) and not row.stale
         ],
     }
+    buckets = rows(
+        f"""SELECT name, tenor, sum(value) FROM risk.sensitivities {_OWN} AND measure = 'index_cs01'
+        GROUP BY 1, 2 ORDER BY 1, length(tenor), 2"""
+    )
+    risks = dict(rows(summed))
+    # The index that it holds most of, or else the latest series in its currency, at the tenor nearest to five years.
+    units = rows(
+        f"""SELECT index_name || ' ' || tenor, cs01 FROM risk.index_terms t WHERE as_of = :day AND currency = :currency
+        ORDER BY (SELECT abs(sum(value)) FROM risk.book_risks {_OWN} AND measure = 'index_cs01' AND name = t.index_name)
+            DESC NULLS LAST, tenor <> '5Y', abs(maturity - as_of - 1826), index_name LIMIT 1"""
+    )
     return BookTotal(
         book=book,
         currency=currency,
         positions=positions,
         pnl={name: pnl[name] for name in (*COMPONENTS, *sorted(pnl)) if name in pnl},
-        risks=dict(rows(summed)),
+        risks=risks,
+        index_buckets=buckets,
+        equivalent=next(((index, risks["cs01"] / unit) for index, unit in units if "cs01" in risks), None),
         names=by_name,
         scenarios=rows(stress),
         caveats=[
@@ -142,6 +155,18 @@ def _total(connection: Connection, day: date, book: str, currency: str | None, p
             if affected
         ],
     )
+
+
+def held_currencies(connection: Connection, day: date) -> list[str | None]:
+    return list(
+        run(
+            connection, "SELECT currency FROM risk.book_history WHERE as_of = :day AND positions > 0", day=day
+        ).scalars()
+    )
+
+
+def converted(connection: Connection, day: date, book: str | None) -> list[Any]:
+    return read_view(connection, "book_totals", day, day, book=book)[1]
 
 
 def position_figures(connection: Connection, day: date, book: str | None) -> dict[tuple[str, str], dict[str, float]]:

@@ -12,13 +12,23 @@ from tranchery.market.index_market import OUTLIER_RULES, IndexMarket
 from tranchery.market.tranche import Tranche
 from tranchery.models.fit import Fit, FittedQuote, Parameter, WarmStart, member_values, worst_quote
 from tranchery.models.objectives import chi_square, within_bid_ask
+from tranchery.models.registry import SMILE
 from tranchery.pricing.deltas import Deltas
-from tranchery.store import staleness
+from tranchery.quotes.smiles import PricedOption, SmileCalibration
+from tranchery.store import issues, staleness
 from tranchery.store.markets import MarketRecord
 from tranchery.store.provenance import code_version
 from tranchery.store.statements import among, copy_rows, float_array, now, select_current, supersede
 from tranchery.store.tables.alerting import ALERTS
-from tranchery.store.tables.results import CALIBRATIONS, DELTAS, FIT_ERRORS, MARKETS, MEMBER_PARAMETERS, PARAMETERS
+from tranchery.store.tables.results import (
+    CALIBRATIONS,
+    DELTAS,
+    FIT_ERRORS,
+    MARKETS,
+    MEMBER_PARAMETERS,
+    OPTION_FIT_ERRORS,
+    PARAMETERS,
+)
 
 
 class CalibrationRecord(NamedTuple):
@@ -99,6 +109,8 @@ def keep(connection: Connection, record: CalibrationRecord) -> None:
 
 def retire(connection: Connection, as_of: date, index: str, model: str) -> None:
     """With its alerts, for a model that the index no longer runs."""
+    if model == SMILE:
+        issues.replace_findings(connection, "options", [as_of], [], [index])
     for table in (CALIBRATIONS, ALERTS):
         supersede(connection, table, now(connection), as_of=as_of, index_name=index, model=model)
 
@@ -203,14 +215,43 @@ def save(connection: Connection, market: MarketRecord, new: NewCalibration) -> C
         name_deltas=new.name_deltas,
         recorded_at=at,
     )
-    record = CalibrationRecord(*connection.execute(_INSERT, row).one())
+    options = fit.options if isinstance(fit, SmileCalibration) else ()
+    record = CalibrationRecord(*connection.execute(_INSERT, row | _evidence(options)).one())
     key = record.calibration_id
+    if options:
+        copy_rows(connection, OPTION_FIT_ERRORS, map(_option_row, options), calibration_id=key)
     copy_rows(connection, PARAMETERS, _parameter_rows(fit.parameters), calibration_id=key)
     copy_rows(connection, MEMBER_PARAMETERS, _member_rows(fit.parameters), calibration_id=key)
     given = (fitted for fitted in fit.quotes if not fitted.quote.carried_from)
     copy_rows(connection, FIT_ERRORS, (_error_row(fitted, new.market) for fitted in given), calibration_id=key)
     copy_rows(connection, DELTAS, map(_delta_row, new.deltas), calibration_id=key)
     return record
+
+
+def _evidence(options: Sequence[PricedOption]) -> dict[str, object]:
+    if not options:
+        return {}
+    worst = max(options, key=lambda option: abs(option.relative_error))
+    within = [option.fitted.within_bid_ask for option in options if option.fitted.within_bid_ask is not None]
+    return {
+        "worst_relative_error": abs(worst.relative_error),
+        "worst_quote": worst.row.subject.removeprefix(f"{worst.row.index_name} "),
+        "within_bid_ask": all(within) if within else None,
+    }
+
+
+def _option_row(option: PricedOption) -> dict[str, object]:
+    fitted = option.fitted
+    return {
+        "quote_id": option.row.quote_id,
+        "tenor": option.row.tenor,
+        "market_premium_bp": round(1e4 * (fitted.market_premium or 0.0), 10),
+        "model_premium_bp": 1e4 * (fitted.model_premium or 0.0),
+        "volatility_pct": fitted.volatility and 100 * fitted.volatility,
+        "within_bid_ask": fitted.within_bid_ask,
+        "relative_error": option.relative_error,
+        "left_out": fitted.is_outlier,
+    }
 
 
 def _parameter_rows(parameters: Sequence[Parameter]) -> Iterator[dict[str, object]]:

@@ -21,6 +21,9 @@ def tell_dated(
     connection: Connection, kind: Kind, dates: Collection[date], which: ColumnElement[bool], only_revised: bool = False
 ) -> None:
     """For rows on these dates that have been added, replaced, withdrawn or accepted."""
+    if not kind.makes_a_day:
+        staleness.mark_changed(connection, [Slice(kind.address(), min(dates), max(dates))] if dates else [])
+        return
     readings.expect_dates(connection, dates)
     received = [Slice.on(RECEIVED, day) for day in dates]
     staleness.mark_changed(connection, [*received, *slices_of(connection, kind, dates, which, only_revised)])

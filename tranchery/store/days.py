@@ -3,11 +3,11 @@
 from collections.abc import Iterable, Sequence
 from datetime import date, datetime
 
-from sqlalchemy import Connection, Date, Table, case, exists, func, literal, select
+from sqlalchemy import Connection, Date, Table, case, exists, func, literal, or_, select
 from sqlalchemy.dialects.postgresql import ARRAY, insert
 
 from tranchery.store.statements import among, is_current, select_current
-from tranchery.store.tables.inputs import CDS_QUOTES, DAYS, DECISIONS, TRANCHES_QUOTES
+from tranchery.store.tables.inputs import CDS_QUOTES, DAYS, DECISIONS, OPTIONS_QUOTES, TRANCHES_QUOTES
 
 _ROWS_IN_A_BATCH = 250_000
 _DATES_IN_A_BATCH = 250
@@ -47,8 +47,8 @@ def versions(
 
 
 def unannounced(connection: Connection) -> dict[date, int]:
-    """Pending dates with tranche quotes whose present inputs no event has announced."""
-    quoted = DAYS.c.as_of.in_(select_current(TRANCHES_QUOTES, ["as_of"]))
+    """Pending dates with tranche or option quotes whose present inputs no event has announced."""
+    quoted = or_(*(DAYS.c.as_of.in_(select_current(table, ["as_of"])) for table in (TRANCHES_QUOTES, OPTIONS_QUOTES)))
     return dict(connection.execute(_VERSIONS.where(_WAITING, DAYS.c.changes > DAYS.c.announced, quoted)).all())
 
 

@@ -10,6 +10,7 @@ from tranchery.errors import Refusal
 from tranchery.quotes.findings import REJECTED, Condition, Episode, Occurrence
 from tranchery.store.statements import among, is_current, lock, now, select_current, supersede
 from tranchery.store.tables.alerting import ACKNOWLEDGEMENTS, ALERT_EPISODES, ALERTS, EPISODE_IDS
+from tranchery.store.tables.book import BOOK_SUMS
 from tranchery.store.tables.results import CALIBRATIONS, CURVE_SETS, MARKETS
 
 _IS_OPEN = ALERT_EPISODES.c.alert_id.not_in(select(ACKNOWLEDGEMENTS.c.alert_id))
@@ -38,6 +39,10 @@ def judged_dates(connection: Connection) -> dict[tuple[str | None, str | None], 
         found.setdefault((index, None), []).append(day)
     found[None, None] = sorted(set(connection.scalars(select_current(CURVE_SETS, ["as_of"]))))
     return found
+
+
+def valued_dates(connection: Connection) -> list[date]:
+    return list(connection.scalars(select_current(BOOK_SUMS, ["as_of"]).distinct().order_by(BOOK_SUMS.c.as_of)))
 
 
 def described(connection: Connection, starts: Mapping[int, date]) -> list[Episode]:

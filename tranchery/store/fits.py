@@ -14,7 +14,7 @@ from tranchery.market.pool import Pool
 from tranchery.market.tranche import Tranche
 from tranchery.models.fit import Parameter
 from tranchery.models.protocol import Model, Pricer
-from tranchery.models.registry import model_class
+from tranchery.models.registry import SMILE, model_class
 from tranchery.pricing.cautions import cautions
 from tranchery.pricing.distribution import PoolLosses, pool_losses
 from tranchery.pricing.tranches import TrancheValue, price_tranche
@@ -73,7 +73,11 @@ def load_fits(
     """Every usable fit on a date (default: the latest), or one model's. If there is none, says what there is."""
     index = as_stored(connection, index)
     day = _calibrated_date(connection, index, as_of)
-    records = sorted(calibrations.current_on(connection, day, index), key=model_order)
+    records = sorted(
+        (fit for fit in calibrations.current_on(connection, day, index) if fit.model != SMILE), key=model_order
+    )
+    if model == SMILE:
+        raise Refusal(f"{SMILE} prices options alone: see `tranchery price index-option`")
     usable = [record for record in records if record.rmse_relative is not None]
     chosen = [record for record in usable if model in (None, record.model)]
     if not chosen:

@@ -60,6 +60,9 @@ class StaleResults(NamedTuple):
     counts: dict[str, int]
     dates: list[date]
 
+    def reaches(self, first: date, last: date) -> bool:
+        return any(first <= day <= last for day in self.dates)
+
     @property
     def remedy(self) -> str:
         return f"`tranchery backfill --from {self.dates[0]} --to {self.dates[-1]}` redoes them"

@@ -6,7 +6,7 @@ from datetime import date, datetime
 from sqlalchemy import Connection, Row, select
 
 from tranchery.quotes.findings import DELIVERY_RULES, Finding, Severity
-from tranchery.quotes.kinds import CDS, KINDS, MEMBERS
+from tranchery.quotes.kinds import CDS, FX, KINDS, MEMBERS, OPTIONS
 from tranchery.quotes.readings import FINDINGS, Slice, address
 from tranchery.quotes.table import Table
 from tranchery.store import changes, decisions, staleness
@@ -92,10 +92,11 @@ def close_corrected(connection: Connection, table: Table, file_id: int, at: date
 
 
 def open_findings(connection: Connection, first: date, last: date) -> list[Finding]:
-    """Errors and warnings on these dates, and on no date in particular."""
+    """Errors and warnings that bear on markets: on these dates, and on no date in particular."""
     issue = DATA_ISSUES.c
     query = select_current(DATA_ISSUES, Finding._fields).where(
-        issue.stage.not_in(["index", "book"]),
+        issue.stage.not_in(["index", "book", "options"]),
+        issue.kind.is_(None) | issue.kind.not_in([OPTIONS.name, FX.name]),
         issue.severity.in_(["error", "warning"]),
         issue.as_of.between(first, last) | issue.as_of.is_(None),
     )

@@ -14,6 +14,7 @@ from tranchery.quotes.records import (
     CdsQuote,
     CreditEvent,
     IndexMember,
+    IndexOptionQuote,
     IndexQuote,
     InterestRateQuote,
     Position,
@@ -22,7 +23,7 @@ from tranchery.quotes.records import (
 from tranchery.quotes.schema import Form, field_names
 from tranchery.store import issues
 from tranchery.store.statements import is_current
-from tranchery.store.tables.inputs import CDS_QUOTES, QUOTE_TABLES
+from tranchery.store.tables.inputs import CDS_QUOTES, OPTIONS_QUOTES, QUOTE_TABLES
 
 _IDENTITY = ["quote_id", "file_id", "line"]
 
@@ -33,6 +34,7 @@ def load_dated(connection: Connection, first: date, last: date) -> DatedQuotes:
         rates=_load(connection, InterestRateQuote, first, last),
         index=_load(connection, IndexQuote, first, last),
         tranches=_load(connection, TrancheQuote, first, last),
+        options=_load(connection, IndexOptionQuote, first, last),
     )
 
 
@@ -40,6 +42,11 @@ def load_usable(connection: Connection, first: date, last: date) -> DatedQuotes:
     """Without those that a market check has found in error."""
     # Not a join: right after a large ingestion the planner has no statistics, and would loop over both tables.
     return load_dated(connection, first, last).without(issues.quotes_in_error(connection, first, last))
+
+
+def load_options(connection: Connection, index: str, day: date) -> list[IndexOptionQuote]:
+    found = _load(connection, IndexOptionQuote, day, day, OPTIONS_QUOTES.c.index_name == index)
+    return found.without(issues.quotes_in_error(connection, day, day)).records()
 
 
 def load_members(connection: Connection) -> list[IndexMember]:

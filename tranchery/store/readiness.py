@@ -8,12 +8,22 @@ from sqlalchemy import Connection, false, func, or_, select, union
 from tranchery.quotes.arrivals import Arrivals
 from tranchery.store.history import first_curves
 from tranchery.store.statements import is_current, run, select_current
-from tranchery.store.tables.inputs import CDS_QUOTES, INDEX_QUOTES, MEMBERS_QUOTES, POSITIONS_QUOTES, TRANCHES_QUOTES
+from tranchery.store.tables.inputs import (
+    CDS_QUOTES,
+    INDEX_QUOTES,
+    MEMBERS_QUOTES,
+    OPTIONS_QUOTES,
+    POSITIONS_QUOTES,
+    TRANCHES_QUOTES,
+)
 
-_ARRIVALS = """
+_LATELY = """SELECT FROM ledger.{}_quotes WHERE index_name = quoted.index_name AND superseded_at IS NULL
+    AND as_of BETWEEN CAST(:day AS date) - 30 AND :day"""
+_ARRIVALS = f"""
 WITH quoted AS (
     SELECT index_name, currency, true AS is_index FROM ledger.index_quotes WHERE as_of = :day AND superseded_at IS NULL
     UNION SELECT index_name, NULL, false FROM ledger.tranches_quotes WHERE as_of = :day AND superseded_at IS NULL
+    UNION SELECT index_name, NULL, NULL FROM ledger.options_quotes WHERE as_of = :day AND superseded_at IS NULL
 ), rates AS (
     SELECT currency FROM ledger.rates_quotes WHERE as_of = :day AND superseded_at IS NULL
 ), names AS (
@@ -22,7 +32,9 @@ WITH quoted AS (
     SELECT lower(name) AS name FROM ledger.events_quotes WHERE event_date <= :day AND superseded_at IS NULL
     UNION SELECT lower(name) FROM ledger.members_quotes WHERE default_date <= :day AND superseded_at IS NULL
 )
-SELECT index_name, bool_or(is_index) AS has_index, bool_or(NOT is_index) AS has_tranches,
+SELECT index_name, bool_or(is_index IS TRUE) AS has_index, bool_or(is_index IS FALSE) AS has_tranches,
+    bool_or(is_index IS NULL) AS has_options,
+    EXISTS ({_LATELY.format("options")}) AND NOT EXISTS ({_LATELY.format("tranches")}) AS is_for_options,
     coalesce(bool_or(currency IN (SELECT currency FROM rates)), false) AS has_rates,
     (SELECT CAST(avg(CAST(lower(m.name) IN (SELECT name FROM names) AS integer)) AS float8) FROM ledger.members_quotes m
         WHERE m.index_name = quoted.index_name AND m.superseded_at IS NULL
@@ -42,9 +54,15 @@ def arrivals(connection: Connection, day: date) -> list[Arrivals]:
 
 
 def last_tranche_dates(connection: Connection, until: date) -> dict[str, date]:
-    quote = TRANCHES_QUOTES.c
-    latest = select(quote.index_name, func.max(quote.as_of)).where(is_current(TRANCHES_QUOTES), quote.as_of <= until)
-    return dict(connection.execute(latest.group_by(quote.index_name)).all())
+    """Options count as tranches do."""
+    found: dict[str, date] = {}
+    for table in (TRANCHES_QUOTES, OPTIONS_QUOTES):
+        latest = select(table.c.index_name, func.max(table.c.as_of)).where(is_current(table), table.c.as_of <= until)
+        found |= {
+            index: max(day, found.get(index, day))
+            for index, day in connection.execute(latest.group_by(table.c.index_name))
+        }
+    return found
 
 
 def dates_quoted(connection: Connection, index: str) -> set[date]:

@@ -1,16 +1,12 @@
-"""An index's results from one date to the next, as the monitoring page draws them."""
+"""How an index's figures and its members' curves have moved since its previous date."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from datetime import date
 
-from sqlalchemy import Connection, Row, func, select
+from sqlalchemy import Connection, Row
 
-from tranchery.store.statements import is_current, run
-from tranchery.store.tables.results import CALIBRATIONS
-
-_WITHIN_LINEAGE = """JOIN unnest(CAST(:indices AS text[]), CAST(:ends AS date[])) s (index_name, until) USING (index_name)
-    WHERE as_of < until"""
-_DAYS = "string_agg(to_char(as_of, 'YYYY-MM-DD'), ' ' ORDER BY as_of) AS days"
+from tranchery.store.pages import previous_fit
+from tranchery.store.statements import run
 
 # Each kind of figure that can move, and how many of its largest moves are given.
 _FIGURES = {
@@ -23,47 +19,9 @@ _FIGURES = {
 }
 
 
-def lineage(connection: Connection, index: str) -> dict[str, date]:
-    """The index and its predecessors, each with the date before which its fits belong to the history."""
-    series, fit, earlier = {index: date.max}, CALIBRATIONS.c, CALIBRATIONS.alias("earlier").c
-    rolls = select(earlier.index_name, func.min(fit.as_of)).group_by(earlier.index_name)
-    rolls = rolls.where(is_current(CALIBRATIONS), earlier.calibration_id == fit.offered_start_id)
-    rolls = rolls.where(earlier.index_name != fit.index_name)
-    while (found := connection.execute(rolls.where(fit.index_name == index)).first()) and found[0] not in series:
-        index, series[found[0]] = found
-    return series
-
-
-def fit_errors(connection: Connection, series: Mapping[str, date]) -> Sequence[Row]:
-    """For each model: its `days`, as one text, and its RMSE on each, in percent."""
-    errors = "array_agg(100 * rmse_relative ORDER BY as_of)"
-    return _over_time(
-        connection, f"SELECT model, {_DAYS}, {errors} FROM risk.calibrations {_WITHIN_LINEAGE} GROUP BY model", series
-    )
-
-
-def parameters(connection: Connection, series: Mapping[str, date]) -> Sequence[Row]:
-    """For each model, parameter, tenor and strike that has a history: its `days`, as one text, and its `values`."""
-    query = f"""SELECT model, parameter, tenor, detach_pct, {_DAYS}, array_agg(value ORDER BY as_of) AS values
-        FROM risk.parameters {_WITHIN_LINEAGE} AND root IS NULL
-        GROUP BY 1, 2, 3, 4 HAVING count(*) > 1 ORDER BY tenor IS NOT NULL, length(tenor), 3, 2, 4"""
-    return _over_time(connection, query, series)
-
-
-def cold_starts(connection: Connection, series: Mapping[str, date]) -> set[tuple[str, str]]:
-    """Models and ISO dates."""
-    query = f"SELECT model, to_char(as_of, 'YYYY-MM-DD') FROM risk.calibrations {_WITHIN_LINEAGE} AND warm_start_from IS NULL"
-    return {(model, day) for model, day in _over_time(connection, query, series)}
-
-
-def _over_time(connection: Connection, query: str, series: Mapping[str, date]) -> Sequence[Row]:
-    return run(connection, query, indices=list(series), ends=list(series.values())).all()
-
-
 def largest_moves(connection: Connection, index: str, day: date) -> Iterator[Row]:
     """In the index, tranche quotes and base correlations since the previous calibrated date: what, unit, old and new."""
-    before = "SELECT max(as_of) FROM risk.calibrations WHERE index_name = :index AND as_of < :day"
-    if (previous := run(connection, before, index=index, day=day).scalar()) is None:
+    if (previous := previous_fit(connection, index, day)) is None:
         return
     for figures, count in _FIGURES.items():
         query = f"""WITH both_days AS ({figures} AND index_name = :index AND as_of IN (:day, :previous))
@@ -75,9 +33,10 @@ def largest_moves(connection: Connection, index: str, day: date) -> Iterator[Row
 
 def member_pillars(connection: Connection, index: str, day: date) -> Sequence[Row]:
     """The hazard curves behind the index's markets on this date and the one before, by name and maturity."""
-    markets = """SELECT as_of, quote_ids FROM ledger.markets
-        WHERE index_name = :index AND as_of <= :day AND superseded_at IS NULL ORDER BY as_of DESC LIMIT 2"""
-    if not (used := run(connection, markets, index=index, day=day).all()):
+    lineage = """SELECT as_of, array_agg(quote_id) FROM risk.lineage WHERE calibration_id = (SELECT min(calibration_id)
+        FROM risk.calibrations WHERE index_name = :index AND as_of = :day) AND kind = 'cds' GROUP BY 1"""
+    days = filter(None, [day, previous_fit(connection, index, day)])
+    if not (used := [row for on in days for row in run(connection, lineage, index=index, day=on)]):
         return []
     # Not a join: on new tables the planner would loop over both.
     query = """SELECT as_of, name, tenor, (maturity - as_of) / 365.0 AS years, spread_bp, hazard_rate
@@ -86,17 +45,3 @@ def member_pillars(connection: Connection, index: str, day: date) -> Sequence[Ro
         ORDER BY name, maturity"""
     (new, new_ids), (old, old_ids) = used[0], used[-1]
     return run(connection, query, new=new, new_ids=new_ids, old=old, old_ids=old_ids).all()
-
-
-def hedge_errors(connection: Connection, series: Mapping[str, date]) -> Sequence[Row]:
-    """For each model and tranche: on how many clean `dates` it moved, and its root mean square move, `raw` and `hedged`."""
-    query = f"""SELECT model, concat(tenor, ' ', attach_pct, '-', detach_pct, '%') AS tranche, count(*) AS dates,
-            sqrt(avg(move_pct ^ 2)) AS raw, sqrt(avg(hedged_move_pct ^ 2)) AS hedged
-        FROM risk.hedge_errors {_WITHIN_LINEAGE} AND clean AND hedged_move_pct IS NOT NULL AND index_name = ANY(:indices)
-            AND as_of > (SELECT max(as_of) - 366 FROM risk.calibrations WHERE index_name = (CAST(:indices AS text[]))[1])
-        GROUP BY model, tenor, attach_pct, detach_pct ORDER BY length(tenor), tenor, attach_pct, detach_pct"""
-    # The view's own order of joins is the best. On new tables, the planner takes long to find a far worse one.
-    run(connection, "SET LOCAL join_collapse_limit = 1")
-    rows = _over_time(connection, query, series)
-    run(connection, "SET LOCAL join_collapse_limit = DEFAULT")
-    return rows

@@ -14,7 +14,7 @@ from tranchery.store.tables.results import SETTLED_RUNS
 _UNDATED = ", ".join(
     f"(SELECT (max(quote_id), count(*), count(superseded_at)) FROM {table.fullname})::text"
     for kind, table in QUOTE_TABLES.items()
-    if not kind.is_dated
+    if not (kind.is_dated and kind.makes_a_day)
 )
 # Whatever a run of these dates reads or writes. Later dates play no part.
 _STATE = f"""SELECT

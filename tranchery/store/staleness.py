@@ -37,6 +37,7 @@ _MARK_RESULTS = {
     Step.MARKET: [f"UPDATE ledger.markets r {_STALE} {_CURRENT} AND index_name = subject"],
     Step.FIT: [f"UPDATE ledger.calibrations r {_STALE} {_CURRENT} AND model || ' ' || index_name = subject"],
     Step.BOOK: [_MARK_SUMS],
+    Step.VAR: [f"UPDATE ledger.var_results r {_STALE} {_CURRENT}"],
     Step.VALUATION: [
         f"""UPDATE ledger.valuations r {_STALE}, is_due = is_due OR :is_due
         FROM ledger.book_days d JOIN {_HIT} USING (as_of)

@@ -17,6 +17,7 @@ class Step(StrEnum):
     #: Which positions have a result.
     BOOK = "book"
     VALUATION = "valuation"
+    VAR = "var"
 
 
 class State(StrEnum):

@@ -23,13 +23,14 @@ def write_rows(
 
 
 def _profile_row(profile: Profile, number: int, texts: TextArrays) -> dict[str, object]:
-    measures, names, tenors, figures = zip(*profile.risks, strict=True) if profile.risks else ((), (), (), ())
+    measures, names, tenors, figures, strikes = zip(*profile.risks, strict=True) if profile.risks else ((),) * 5
     return {
         "profile": number,
         "measures": texts.of(measures),
         "names": texts.of(names),
         "tenors": texts.of(tenors),
         "figures": float_array(figures),
+        "strikes": float_array(strikes) if any(strikes) else None,
         "lacking": texts.of(profile.lacking),
     }
 
@@ -57,6 +58,8 @@ def _valuation_row(valued: ValuedPosition, profiles: Mapping[Profile, int], text
         "pnl_since": explained and explained.since,
         "pnl_components": texts.of(explained.components if explained else ()),
         "pnl": explained and float_array(explained.components.values()),
+        "predicted_components": texts.of(explained.predicted if explained else ()),
+        "predicted": float_array(explained.predicted.values() if explained else ()),
         "cash_kinds": texts.of(explained.cash if explained else ()),
         "cash": explained and float_array(explained.cash.values()),
         "pnl_message": explained and "; ".join(dict.fromkeys([*explained.assumptions, *explained.slips])),

@@ -25,8 +25,10 @@ _ORDER = [
     "detach_pct",
 ]
 _ORDER += ["name", "seniority", "doc_clause", "maturity", "root", "file", "line", "rule", "quote_id", "started_at"]
-_ORDER += ["portfolio_run_id", "measure", "level_pct"]
-_TENOR_MONTHS = "CAST(left(tenor, -1) AS integer) * CASE right(tenor, 1) WHEN 'Y' THEN 12 ELSE 1 END"
+_ORDER += ["portfolio_run_id", "measure", "level_pct", "rank", "expiry", "strike", "option_type"]
+# A smile's own parameters have an expiry date for their tenor.
+_TENOR_MONTHS = """CASE WHEN tenor ~ '^[0-9]+[DWMY]$' THEN CAST(left(tenor, -1) AS integer)
+    * CASE right(tenor, 1) WHEN 'Y' THEN 12 WHEN 'M' THEN 1 ELSE 0.03 END END, tenor"""
 
 
 def view_columns(connection: Connection) -> dict[str, list[str]]:

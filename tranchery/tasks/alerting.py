@@ -1,6 +1,8 @@
 """Bring the alerts up to date with what has been stored, and leave one message about the new ones."""
 
-from tranchery.quotes.findings import Episode, Restatement
+from datetime import date
+
+from tranchery.quotes.findings import BOOK_RULES, Condition, Episode, Restatement
 from tranchery.store import book_sums, episodes, outbox
 from tranchery.store.workspace import Workspace
 from tranchery.tasks.retrying import database_task
@@ -15,10 +17,15 @@ def update_alerts(workspace: Workspace, rule: str | None = None) -> tuple[dict[i
     with workspace.database.transaction() as connection:
         episodes.lock_episodes(connection)
         judged = episodes.judged_dates(connection)
+        valued = episodes.valued_dates(connection)
+
+        def dates_of(condition: Condition) -> list[date]:
+            return valued if condition.rule in BOOK_RULES else judged.get((condition.index_name, condition.model), [])
+
         starts = {
             latest.occurrence_id: since
             for condition, own in episodes.occurrences(connection, rule).items()
-            for since, latest in standing_runs(condition, own, judged.get((condition.index_name, condition.model), []))
+            for since, latest in standing_runs(condition, own, dates_of(condition))
         }
         new = episodes.replace_episodes(connection, episodes.described(connection, starts), rule)
         restated = [] if rule else book_sums.claim_restatements(connection)

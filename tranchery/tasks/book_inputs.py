@@ -6,33 +6,39 @@ from functools import partial
 
 from sqlalchemy import Connection
 
-from tranchery.assembly.book_market import BookMarket, StoredIndex
+from tranchery.assembly.book_fits import StoredIndex, StoredSmile
+from tranchery.assembly.book_market import BookMarket
 from tranchery.assembly.books import BookOnDate
 from tranchery.assembly.holdings import ContractTerms, LatestTerms
 from tranchery.assembly.listings import Listings
 from tranchery.assembly.quote_book import QuoteBook, earliest_carried
 from tranchery.assembly.watched import watched
+from tranchery.book.market.smiles import BookSmile
 from tranchery.book.market.state import BookFit
 from tranchery.book.products.registry import product_class
 from tranchery.market.index_names import spelt_as
 from tranchery.models.fit import Status
+from tranchery.models.option_smile.surface import Surface
 from tranchery.models.registry import MODEL_NAMES, model_class
 from tranchery.quotes.readings import Reading
 from tranchery.quotes.records import Position
 from tranchery.settings import BookSettings, Settings
-from tranchery.store import alerts, calibrations, history, index_names, issues, markets, quotes, valuations
+from tranchery.store import alerts, calibrations, history, index_names, issues, markets, quotes, smiles, valuations
 from tranchery.store.markets import MarketRecord
 
 
 def load_book(connection: Connection, settings: Settings, day: date, positions: Sequence[Position]) -> BookOnDate:
     """Markets are read as they turn out to be needed, so keep the connection open while it is used."""
     indices = {
-        held.index_name for held in positions if held.index_name and "index" in product_class(held.product).columns
+        held.index_name for held in positions if held.index_name and "name" not in product_class(held.product).columns
     }
+    indices |= {held.pool for held in positions if held.pool}
     indices |= {lender for index in indices if (lender := settings.index(index).maps_to)}
-    stored = index_names.spellings(connection) if indices else set()
+    stored = index_names.spellings(connection)
     indices = {spelt_as(index, stored) for index in indices}
     terms = load_contract_terms(connection, settings, day, indices, positions)
+    # A scenario may name an index that is not held.
+    terms.listings.spellings = stored
     # The range across models is for this date alone, so other dates need only the books' own.
     books_models = {book.model for book in (BookSettings(), *settings.books.values())}
     return BookOnDate(
@@ -79,7 +85,17 @@ def load_market(
         blocks=alerts.blocks_on(connection, day),
         warnings=issues.warnings_on_names(connection, day),
         rejected=issues.index_quotes_in_error(connection, day),
+        smile_since=lambda index, first: _load_smile(connection, index, first, day),
     )
+
+
+def _load_smile(connection: Connection, index: str, first: date, last: date) -> StoredSmile | None:
+    if (found := smiles.latest(connection, index, first, last)) is None:
+        return None
+    fit, maturity = found
+    surface = Surface.from_parameters(fit.as_of, calibrations.load_fit(connection, fit).parameters)
+    fault = None if fit.status == Status.OK else fit.message.split("; ")[0]
+    return StoredSmile(calibration_id=fit.calibration_id, smile=BookSmile(surface, maturity), fault=fault)
 
 
 def load_quotes(connection: Connection, dates: Sequence[date], settings: Settings) -> QuoteBook:

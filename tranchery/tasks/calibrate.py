@@ -10,14 +10,18 @@ from uuid import UUID
 from sqlalchemy import Connection
 
 from tranchery.assembly.fitting import ModelRun
+from tranchery.assembly.smiles import SmileInputs
 from tranchery.assembly.watched import setting_read, watched
 from tranchery.market.index_market import IndexMarket
 from tranchery.models.fit import Status, WarmStart
+from tranchery.models.option_smile import OptionSmile
 from tranchery.models.protocol import Model
+from tranchery.models.registry import SMILE
 from tranchery.quotes.findings import Alert
 from tranchery.quotes.readings import CURVE_DATES, CURVES, MARKET, Reading, Slice, address, note, note_setting
+from tranchery.quotes.smiles import SmileCalibration
 from tranchery.settings import Settings
-from tranchery.store import alerts, calibrations, curves, markets, readings, revisions, staleness
+from tranchery.store import alerts, calibrations, curves, issues, markets, readings, revisions, smiles, staleness
 from tranchery.store.calibrations import CalibrationRecord, NewCalibration
 from tranchery.store.index_names import as_stored
 from tranchery.store.markets import MarketRecord
@@ -26,8 +30,9 @@ from tranchery.store.steps import State, Step, Work
 from tranchery.store.workspace import Workspace
 from tranchery.tasks import events
 from tranchery.tasks.chains import Chain
-from tranchery.tasks.cores import on_a_free_core, timed_fit
+from tranchery.tasks.cores import on_a_free_core, timed_fit, timed_smile
 from tranchery.tasks.retrying import database_task
+from tranchery.tasks.smile_inputs import load_smile_inputs
 from tranchery.validation.alerts import fit_alerts
 
 # These limit a fit without changing one that succeeds.
@@ -75,13 +80,14 @@ class _Job:
     """One fit, by the ids of its inputs: enough to tell whether the `existing` one will do, before any is loaded."""
 
     market: MarketRecord
-    model: Model
+    model: Model | OptionSmile
     plan: FitPlan
     existing: CalibrationRecord | None
     earlier: list[CalibrationRecord]
     curve_sets: list[tuple[date, int]]
     reading: Reading
     seen: int
+    options: SmileInputs | None = None
 
     @property
     def work(self) -> Work:
@@ -129,12 +135,16 @@ def calibrate_chain(workspace: Workspace, chain: Chain, plan: FitPlan) -> list[F
     with workspace.database.snapshot() as connection:
         stored = markets.current_markets(connection, chain.first, chain.last)
     model, history = workspace.settings.model(chain.model), _History()
-    links = (market for market in stored if market.index_name in chain.indices)
+    links = [market for market in stored if market.index_name in chain.indices]
+    if chain.model == SMILE:
+        with workspace.database.snapshot() as connection:
+            quoted = smiles.quoted(connection, {market.as_of for market in links})
+        links = [market for market in links if (market.as_of, market.index_name) in quoted]
     return [outcome for market in links for outcome in _calibrate(workspace, market, model, plan, history)]
 
 
 def _calibrate(
-    workspace: Workspace, record: MarketRecord, model: Model, plan: FitPlan, history: _History
+    workspace: Workspace, record: MarketRecord, model: Model | OptionSmile, plan: FitPlan, history: _History
 ) -> list[FitOutcome]:
     """The current fit afterwards; none if the market was replaced meanwhile, which leaves its date pending."""
     with workspace.database.snapshot() as connection:
@@ -153,18 +163,27 @@ def _calibrate(
         if not is_settled:
             _confirm(workspace, job, done)
         return [FitOutcome.of(done, is_new=done.run_id == plan.run_id)]
-    run = on_a_free_core(timed_fit, model, inputs.market, inputs.start, plan.name_deltas)
+    if isinstance(model, OptionSmile):
+        assert job.options is not None
+        run = on_a_free_core(timed_smile, model, job.options, inputs.start)
+    else:
+        run = on_a_free_core(timed_fit, model, inputs.market, inputs.start, plan.name_deltas)
     found = fit_alerts(run.fit, inputs.recent, workspace.settings.alerts, model.bookkeeping)
     return _save(workspace, job, _to_store(job, inputs.market, run), found, history)
 
 
-def _find_job(connection: Connection, market: MarketRecord, model: Model, plan: FitPlan, settings: Settings) -> _Job:
+def _find_job(
+    connection: Connection, market: MarketRecord, model: Model | OptionSmile, plan: FitPlan, settings: Settings
+) -> _Job:
     with Reading() as reading:
         note(Slice.on(address(MARKET, market.index_name), market.as_of), found=(market.market_id, market.input_hash))
         for name, value in model.model_dump(exclude=_NOT_INPUTS).items():
             note_setting(setting_read(("model", model.name, name), value))
-        watched(settings).index(market.index_name).runs(model.name)
-        curve_sets = _spread_history(connection, market, model)
+        if isinstance(model, OptionSmile):
+            curve_sets, options = [], load_smile_inputs(connection, market, settings)
+        else:
+            watched(settings).index(market.index_name).runs(model.name)
+            curve_sets, options = _spread_history(connection, market, model), None
     return _Job(
         market=market,
         model=model,
@@ -173,6 +192,7 @@ def _find_job(connection: Connection, market: MarketRecord, model: Model, plan: 
         earlier=_earlier_fits(connection, market, model.name, settings, plan.since),
         curve_sets=curve_sets,
         reading=reading,
+        options=options,
         seen=staleness.latest_change(connection),
     )
 
@@ -264,6 +284,8 @@ def _save(
                 _keep(connection, job, rival)
                 return [FitOutcome.of(rival, is_new=False)]
         stored = calibrations.save(connection, job.market, new)
+        if isinstance(new.fit, SmileCalibration):
+            issues.replace_findings(connection, "options", [as_of], new.fit.findings, [index])
         raised = alerts.replace_alerts(connection, found, as_of=as_of, index=index, model=new.model)
         readings.record(connection, job.seen, {job.work: job.reading}, replaced=[job.work])
     history.fits.remember(stored, new.fit)

@@ -5,10 +5,13 @@ from collections.abc import Callable
 from typing import Any, TypeVar
 
 from tranchery.assembly.fitting import ModelRun, run_model
+from tranchery.assembly.smiles import SmileInputs, fit_smile
 from tranchery.market.index_market import IndexMarket
-from tranchery.models.fit import WarmStart
+from tranchery.models.fit import Status, WarmStart
+from tranchery.models.option_smile import OptionSmile
 from tranchery.models.protocol import Model
 from tranchery.process_tuning import reuse_freed_memory, use_one_thread
+from tranchery.quotes.smiles import SmileCalibration
 
 Result = TypeVar("Result")
 
@@ -29,3 +32,12 @@ def on_a_free_core(function: Callable[..., Result], *arguments: object) -> Resul
 
 def timed_fit(model: Model, market: IndexMarket, start: WarmStart | None, name_deltas: bool) -> ModelRun:
     return run_model(model, market, start, name_deltas=name_deltas, clock=time.thread_time)
+
+
+def timed_smile(model: OptionSmile, inputs: SmileInputs, start: WarmStart | None) -> ModelRun:
+    began = time.thread_time()
+    try:
+        fit = fit_smile(model, inputs, start)
+    except (ValueError, ArithmeticError) as error:
+        fit = SmileCalibration(Status.FAILED, notes=(str(error),))
+    return ModelRun(fit=fit, deltas=[], seconds=time.thread_time() - began, delta_seconds=0.0)

@@ -11,7 +11,7 @@ from tranchery.market.index_names import identity, spelt_as
 from tranchery.phrases import counted
 from tranchery.quotes.files import Document, QuoteFile
 from tranchery.quotes.findings import Finding, Severity
-from tranchery.quotes.kinds import EVENTS, MEMBERS, POSITIONS
+from tranchery.quotes.kinds import EVENTS, FX, MEMBERS, POSITIONS
 from tranchery.quotes.table import Table
 from tranchery.store import days, files, index_names, issues, readiness, readings, revisions, valuations
 from tranchery.store.revisions import Lacking
@@ -142,11 +142,11 @@ def _store_document(
         receipt.usable += usable
         receipt.added += change.added
         receipt.revised += change.revised
-        receipt.dates |= set(table.dates)
+        receipt.dates |= set(table.dates if table.kind.makes_a_day else ())
         receipt.reached |= _waiting_for(connection, table)
         receipt.findings += change.findings
         issues.add_findings(connection, "file", (finding._replace(file_id=file_id) for finding in change.findings), at)
-    faulty = [finding.as_of for finding in findings if finding.as_of]
+    faulty = [finding.as_of for finding in findings if finding.as_of and finding.kind != FX.name]
     if reading.is_first:
         issues.add_findings(connection, "file", (finding._replace(file_id=file_id) for finding in findings), at)
         readings.expect_dates(connection, set(faulty))

@@ -1,7 +1,7 @@
 """What a run must tell beside its results: changed settings, stale results and restated P&L."""
 
 from tranchery.market.index_names import spelt_as
-from tranchery.store import health, index_names, outbox, readings, revisions, valuations
+from tranchery.store import book_figures, health, index_names, outbox, readings, revisions, valuations
 from tranchery.store.health import StaleResults
 from tranchery.store.workspace import Workspace
 from tranchery.tasks.changed_settings import changed_settings, naming, near_misses
@@ -14,6 +14,7 @@ def notice_settings(workspace: Workspace) -> list[str]:
     """Mark as stale whatever read a setting that has changed, and say so. Nothing is made pending by it."""
     settings = workspace.settings
     with workspace.database.transaction() as connection:
+        book_figures.keep_reporting_currency(connection, settings.risk.currency)
         if not changed_settings(connection, settings):
             return []
         revisions.lock_inputs(connection)
@@ -31,10 +32,17 @@ def what_is_left(workspace: Workspace) -> tuple[StaleResults | None, list[str]]:
     """The results that are still stale, and warnings about the settings."""
     settings = workspace.settings
     with workspace.database.snapshot() as connection:
-        books = {book for book, _ in valuations.stored_labels(connection)} if settings.books else set()
+        books = (
+            {book for book, _ in valuations.stored_labels(connection)} if settings.books or settings.limits else set()
+        )
         indices = index_names.spellings(connection)
         misses = [
             *near_misses("books", settings.books, books),
+            *(
+                f"Warning: [limits.{name}] has no effect, since there is no such book."
+                for name in settings.limits
+                if books and name not in books
+            ),
             *near_misses("indices", [spelt_as(name, indices) for name in settings.indices], indices),
         ]
         return health.stale_results(connection), [*misses, *kept_apart(indices)]

@@ -7,6 +7,7 @@ from tranchery.assembly.curves import assemble_curves
 from tranchery.assembly.markets import MarketInputs, assemble_markets
 from tranchery.assembly.quote_book import earliest_carried
 from tranchery.assembly.watched import watched
+from tranchery.models.registry import SMILE
 from tranchery.process_tuning import reuse_freed_memory
 from tranchery.quotes.built import DayMarkets
 from tranchery.quotes.findings import Block
@@ -20,6 +21,7 @@ from tranchery.store import (
     quotes,
     readings,
     revisions,
+    smiles,
     staleness,
     valuations,
 )
@@ -137,4 +139,6 @@ def _save_markets(
         readings.expect(
             connection, [Work.of_fit(as_of, index, m) for index in new for m in settings.index(index).models]
         )
+        with_options = [index for _, index in smiles.quoted(connection, [as_of]) if index in day.markets]
+        readings.expect(connection, [Work.of_fit(as_of, index, SMILE) for index in with_options])
     events.alerts_raised(raised)

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from prefect.artifacts import create_markdown_artifact
 
-from tranchery.report.page import write_report
+from tranchery.report.one_file import write_report
 from tranchery.store import issues
 from tranchery.store.workspace import Workspace
 from tranchery.tasks.calibrate import FitOutcome
@@ -58,4 +58,4 @@ def _as_text(value: object) -> str:
 @database_task
 def refresh_report(workspace: Workspace) -> Path:
     workspace.folder(workspace.outputs)
-    return write_report(workspace.database, workspace.report_file)
+    return write_report(workspace, workspace.report_file)

@@ -9,9 +9,21 @@ from sqlalchemy import Connection
 
 from tranchery.assembly.watched import setting_read
 from tranchery.market.index_names import spelt_as
+from tranchery.models.registry import SMILE
 from tranchery.quotes.findings import LATE
 from tranchery.settings import Settings
-from tranchery.store import alerts, calibrations, days, holds, index_names, markets, readiness, readings, revisions
+from tranchery.store import (
+    alerts,
+    calibrations,
+    days,
+    holds,
+    index_names,
+    markets,
+    readiness,
+    readings,
+    revisions,
+    smiles,
+)
 from tranchery.store.failures import is_transient
 from tranchery.store.markets import MarketRecord
 from tranchery.store.steps import State, Step, Work
@@ -84,23 +96,35 @@ def plan_fits(
     with workspace.database.transaction() as connection:
         revisions.lock_inputs(connection, shared=True)
         outdated: dict[tuple[date, str], list[str]] = {}
+        with_options = smiles.quoted(connection, dates)
         for work, (state, digest) in sorted(readings.stored(connection, Step.FIT, dates).items()):
             is_outdated = state == State.DUE or (state == State.HELD and work.as_of in whole)
-            if is_outdated and _is_wanted(connection, workspace.settings, work, was_fitted=digest is not None):
+            if is_outdated and _is_wanted(connection, workspace.settings, work, digest is not None, with_options):
                 outdated.setdefault((work.as_of, work.fit[0]), []).append(work.fit[1])
         for market in markets.current_markets(connection, min(dates), max(dates)) if dates else ():
             if market.as_of in dates and (indices is None or market.index_name in indices):
-                usual = (models or workspace.settings.index(market.index_name).models) if market.as_of in whole else ()
+                usual = [*(models or (*workspace.settings.index(market.index_name).models, SMILE))] * (
+                    market.as_of in whole
+                )
+                usual = [
+                    model for model in usual if model != SMILE or (market.as_of, market.index_name) in with_options
+                ]
                 wanted = dict.fromkeys([*usual, *outdated.get((market.as_of, market.index_name), ())])
                 planned += [(market, model) for model in wanted if not models or model in models]
     return planned
 
 
-def _is_wanted(connection: Connection, settings: Settings, work: Work, was_fitted: bool) -> bool:
-    """A fit that was there only because the settings listed its model goes when they no longer do."""
+def _is_wanted(
+    connection: Connection, settings: Settings, work: Work, was_fitted: bool, with_options: Collection[tuple[date, str]]
+) -> bool:
+    """A fit that was there only because the settings listed its model goes when they no longer do.
+
+    A smile goes with its quotes.
+    """
     index, model = work.fit
     by_request = setting_read(("index", index, "runs", model), False)
-    if settings.index(index).runs(model) or (was_fitted and readings.has_read(connection, work, by_request)):
+    is_listed = (work.as_of, index) in with_options if model == SMILE else settings.index(index).runs(model)
+    if is_listed or (was_fitted and readings.has_read(connection, work, by_request)):
         return True
     calibrations.retire(connection, work.as_of, index, model)
     readings.record(connection, 0, {}, gone=[work])

@@ -6,7 +6,7 @@ from datetime import date
 from typing import NamedTuple
 
 from tranchery.phrases import counted
-from tranchery.quotes.findings import HELD_JUMP, UNVALUED, Alert, Finding, Severity
+from tranchery.quotes.findings import HELD_JUMP, RESIDUAL, UNVALUED, Alert, Finding, Severity
 from tranchery.store import alerts, book_alerts, issues, revisions, valuations
 from tranchery.store.workspace import Workspace
 from tranchery.tasks import events
@@ -54,6 +54,10 @@ def value_date(workspace: Workspace, day: date, asked_for: bool = True) -> None:
         raised = alerts.replace_alerts(connection, _alerts(unvalued), as_of=day, index=None, rule=UNVALUED)
         jumps = book_alerts.held_jumps(connection, day)
         raised += alerts.replace_alerts(connection, jumps, as_of=day, index=None, rule=HELD_JUMP)
+        residuals = book_alerts.large_residuals(
+            connection, day, settings.alerts.residual_share, settings.alerts.residual_bp
+        )
+        raised += alerts.replace_alerts(connection, residuals, as_of=day, index=None, rule=RESIDUAL)
     events.alerts_raised(raised)
 
 

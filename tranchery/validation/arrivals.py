@@ -31,6 +31,8 @@ def missing_inputs(arrivals: Iterable[Arrivals], settings: Settings) -> dict[str
             or (is_declared and index.coverage == 0 and not index.ever_had_curves)
             or index.coverage >= max(settings.checks.member_coverage.threshold, 1e-9),
         }
+        if index.is_for_options:
+            arrived = {"index quotes": index.has_index, "option quotes": index.has_options, "rates": arrived["rates"]}
         waiting[index.index_name] = [what for what, there in arrived.items() if not there]
     return waiting
 

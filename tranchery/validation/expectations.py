@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from tranchery.settings import Check
 from tranchery.validation.loading import load_great_expectations
@@ -95,3 +96,18 @@ def failures_of_each(suites: Sequence[Suite]) -> list[list[tuple[Rule, int]]]:
             own = int(np.searchsorted(starts, row, "right")) - 1
             found[group[own]].append((suites[group[own]][1][rules.index(rule)], row - int(starts[own])))
     return found
+
+
+#: A rule, its message, and the rows that break it.
+Fault = tuple[str, str, NDArray[np.bool_]]
+
+
+def rules_against(frame: pd.DataFrame, faults: Sequence[Fault]) -> Iterator[Rule]:
+    """Adds a column for each to the frame."""
+
+    def saying(message: str) -> Callable[[int], str]:
+        return lambda _: message
+
+    for number, (rule, message, rows) in enumerate(faults):
+        frame[f"fault_{number}"] = rows.astype(int)
+        yield between(rule, f"fault_{number}", saying(message), max_value=0)

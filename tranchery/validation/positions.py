@@ -1,24 +1,21 @@
 """Row checks on positions: each has the terms that its product needs, and none that would contradict it."""
 
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from tranchery.market.dates import split_tenor, tenor_years
 from tranchery.phrases import counted, either, listed, with_article
 from tranchery.quotes.findings import BOOKING_SLIP, LETTER_CASE, Finding, Severity
 from tranchery.quotes.kinds import STANDARD_COUPONS_BP
 from tranchery.quotes.table import Table
-from tranchery.validation.expectations import Rule, between
+from tranchery.validation.expectations import Fault, Rule, between, rules_against
 
 _LONGEST_YEARS = 50
 
 #: The columns that each product needs.
 Needs = Mapping[str, tuple[str, ...]]
-#: A rule, its message, and the rows that break it.
-Fault = tuple[str, str, NDArray[np.bool_]]
 
 
 def position_rules(table: Table, frame: pd.DataFrame) -> Iterator[Rule]:
@@ -32,10 +29,44 @@ def position_rules(table: Table, frame: pd.DataFrame) -> Iterator[Rule]:
         return f"product {products[row][:40]!r} is not {either(list(needs))}"
 
     yield between("invalid_value", "unknown_product", unknown, max_value=0)
-    faults = [*_missing_terms(table, needs), *_strike_faults(table, needs), *_date_faults(table)]
-    for number, (rule, message, rows) in enumerate(faults):
-        frame[f"position_{number}"] = rows.astype(int)
-        yield between(rule, f"position_{number}", _saying(message), max_value=0)
+    faults = [
+        *_missing_terms(table, needs),
+        *_strike_faults(table, needs),
+        *_date_faults(table),
+        *_term_faults(table, needs),
+    ]
+    yield from rules_against(frame, faults)
+
+
+def _term_faults(table: Table, needs: Needs) -> Iterator[Fault]:
+    """Of options and baskets. On any other product their terms would be ignored without a word."""
+    has = {name: cells.filled() for name, cells in table.columns.items()}
+    is_option, is_basket, is_pooled = (
+        table.columns["product"].where(_products_needing(name, needs).__contains__)
+        for name in ("expiry", "rank", "pool")
+    )
+    expiry, traded = (table.columns[name].dates() for name in ("expiry", "trade_date"))
+    of_option = has["expiry"] | has["option_type"] | has["strike_bp"] | has["strike_price_pct"] | has["premium_bp"]
+    yield "invalid_value", "it has an option's terms, and its product is not index_option", of_option & ~is_option
+    yield (
+        "invalid_value",
+        "it has a rank or a correlation, and is no basket",
+        (has["rank"] | has["correlation_pct"]) & ~is_basket,
+    )
+    yield "invalid_value", "it has a pool, and its product is not bespoke or basket", has["pool"] & ~is_pooled
+    yield (
+        "missing_value",
+        "an option needs one of strike_bp and strike_price_pct",
+        is_option & (has["strike_bp"] == has["strike_price_pct"]),
+    )
+    yield "invalid_value", "it has both a premium_bp and an upfront_pct", has["premium_bp"] & has["upfront_pct"]
+    yield "expiry", "the expiry is before the trade date", expiry < traded
+    yield (
+        "missing_value",
+        "a basket needs an index or a correlation_pct",
+        is_basket & ~has["index"] & ~has["correlation_pct"],
+    )
+    yield "invalid_value", "the rank is not a whole number", table.columns["rank"].floats() % 1 > 0
 
 
 def _missing_terms(table: Table, needs: Needs) -> Iterator[Fault]:
@@ -92,10 +123,6 @@ def coupon_slips(table: Table) -> Iterator[Finding]:
         for row in np.nonzero(np.isin(meant, STANDARD_COUPONS_BP))[0]:
             message = f"coupon_bp {coupons[row]} looks like {unit}, and is taken as basis points. Is it {meant[row]:g}?"
             yield table.finding(row, Severity.WARNING, BOOKING_SLIP, f"{table.subject(row)}: {message}")
-
-
-def _saying(message: str) -> Callable[[int], str]:
-    return lambda _: message
 
 
 def near_duplicates(table: Table, stored: Collection[tuple[str, str]]) -> Iterator[Finding]:

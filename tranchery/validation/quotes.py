@@ -11,7 +11,7 @@ from tranchery.market.dates import tenor_years
 from tranchery.numerics.arrays import FloatArray
 from tranchery.quotes.findings import Finding
 from tranchery.quotes.frames import DatedQuotes, QuoteFrame
-from tranchery.quotes.kinds import CDS, INDEX, RATES, TRANCHES
+from tranchery.quotes.kinds import CDS, INDEX, OPTIONS, RATES, TRANCHES
 from tranchery.quotes.records import DatedQuote, IndexQuote
 from tranchery.quotes.table import Table
 from tranchery.settings import Checks
@@ -31,7 +31,7 @@ def lookback_days(checks: Checks) -> int:
 
 def check_quotes(quotes: DatedQuotes, dates: Sequence[date], checks: Checks, today: date) -> list[Finding]:
     """Findings on `dates`. `quotes` include the lookback."""
-    sources: list[QuoteFrame[DatedQuote]] = [quotes.cds, quotes.rates, quotes.index, quotes.tranches]
+    sources: list[QuoteFrame[DatedQuote]] = [quotes.cds, quotes.rates, quotes.index, quotes.tranches, quotes.options]
     measured = [
         _measure(source, quotes.index, checks).assign(source=number, row=np.arange(len(source)))
         for number, source in enumerate(sources)
@@ -58,7 +58,7 @@ def check_quotes(quotes: DatedQuotes, dates: Sequence[date], checks: Checks, tod
 
 def check_dates(table: Table, checks: Checks, today: date, validate: Validator = failures_of_each) -> list[Finding]:
     """The calendar checks alone, for a file that is not stored: one finding for each date, on its first row."""
-    if "date" not in table.columns:
+    if "date" not in table.columns or not table.kind.makes_a_day:
         return []
     rows = np.unique(table.columns["date"].codes, return_index=True)[1]
     frame = pd.DataFrame({"as_of": table.columns["date"].dates()[rows]})
@@ -103,6 +103,9 @@ def _measure(quotes: QuoteFrame[DatedQuote], index: QuoteFrame[IndexQuote], chec
         measures = pd.DataFrame(
             {"rate_outlier": history.rate_outliers(frame, _years(frame)), "figure": frame["rate_pct"]}
         )
+    elif kind is OPTIONS:
+        # Their own checks need the index's forward, and are made with their smile.
+        measures = pd.DataFrame(index=frame.index)
     elif kind is TRANCHES:
         tolerance = min(checks.tranche_order.threshold, checks.upfront_sign.threshold)
         measures = tranche_measures(frame.assign(years=_years(frame)), index.columns, tolerance)

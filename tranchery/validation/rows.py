@@ -15,7 +15,9 @@ from tranchery.quotes.findings import Finding, Severity
 from tranchery.quotes.kinds import (
     CDS,
     EVENTS,
+    FX,
     INDEX,
+    OPTIONS,
     POSITIONS,
     RATES,
     STANDARD_COUPONS_BP,
@@ -26,6 +28,8 @@ from tranchery.quotes.table import Table
 from tranchery.settings import Checks
 from tranchery.validation.coupons import agreeing_row
 from tranchery.validation.expectations import UNIQUE, Rule, Suite, Validator, between, failures_of_each
+from tranchery.validation.fx_rows import fx_rules
+from tranchery.validation.option_rows import option_rules
 from tranchery.validation.positions import coupon_slips, position_rules
 
 
@@ -67,7 +71,9 @@ def _screen(tables: Sequence[Table], checks: Checks, validate: Validator) -> lis
 
 def _suite(table: Table) -> Suite:
     frame = pd.DataFrame(index=pd.RangeIndex(len(table)))
-    own_rules = {POSITIONS: position_rules, EVENTS: _event_rules}.get(table.kind, _term_rules)
+    own_rules = {POSITIONS: position_rules, EVENTS: _event_rules, OPTIONS: option_rules, FX: fx_rules}.get(
+        table.kind, _term_rules
+    )
     rules = [*_type_rules(table, frame), *_range_rules(table, frame), *own_rules(table, frame)]
     frame["key"] = _row_codes(table, table.kind.key)
     return frame, [*rules, Rule("duplicate", UNIQUE, {"column": "key"}, str)]

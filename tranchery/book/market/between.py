@@ -45,6 +45,7 @@ def period_between(first: MarketState, last: MarketState, typical: float | None 
         *_levels(*survivors, (last.day - first.day).days),
         *_rates(first, last),
         *_correlations(first, last),
+        *_volatilities(first, last),
     )
     lone = (key for key in ratios if len(last.names.quoted(key)) == 1) if _has_rolled(first, last) else ()
     return Period(first.day, last.day, Shift(moves), typical, frozenset(lone))
@@ -64,6 +65,8 @@ def shift_towards(first: MarketState, last: MarketState, kinds: Iterable[Kind]) 
         elif kind is Kind.RATE:
             # The first date's curves are still in use, in currencies that the last may lack.
             resets.append(Reset(kind, {**first.rates, **last.rates}))
+        elif kind is Kind.VOLATILITY:
+            resets.append(Reset(kind, {**first.smiles, **last.smiles}))
         elif kind in FIELDS:
             resets.append(Reset(kind, getattr(last, FIELDS[kind])))
     return Shift(tuple(moves), tuple(resets))
@@ -134,3 +137,10 @@ def _correlations(first: MarketState, last: MarketState) -> Iterator[Move]:
         ends = last.fits[key].skew if is_comparable else {}
         for point in sorted(fit.skew.keys() & ends.keys()):
             yield Move(Factor(Kind.CORRELATION, key, *point), add=ends[point] - fit.skew[point])
+
+
+def _volatilities(first: MarketState, last: MarketState) -> Iterator[Move]:
+    for key in (key for key in first.smiles if key in last.smiles):
+        ends = last.smiles[key].at_the_money
+        for horizon, start in first.smiles[key].at_the_money.items():
+            yield Move(Factor(Kind.VOLATILITY, key, horizon), add=ends[horizon] - start)

@@ -5,13 +5,11 @@ from typing import Any, TypeVar
 
 from tranchery.book.market.factors import FitKey
 from tranchery.book.market.pools import IndexPools
-from tranchery.book.market.state import MarketState
+from tranchery.book.market.state import CORRELATIONS, MarketState
 from tranchery.market.index_market import IndexMarket
 from tranchery.models.protocol import Pricer
 
 Built = TypeVar("Built")
-
-_CORRELATIONS = ("base_correlation", "correlation")
 
 
 class Market:
@@ -41,9 +39,11 @@ class Market:
 
     def _pricer(self, key: FitKey) -> tuple[Pricer, IndexMarket]:
         if (fit := self.state.fits.get(key)) is None:
-            has_any = any(other.index_name == key.index_name for other in self.state.fits)
+            has_any = key.lender or any(other.index_name == key.index_name for other in self.state.fits)
             remedy = "" if has_any else ". If its tranches are no longer quoted, set maps_to"
-            raise ValueError(f"{key.index_name} has no usable {key.model} fit on {self.state.day}{remedy}")
+            raise ValueError(
+                f"{key.lender or key.index_name} has no usable {key.model} fit on {self.state.day}{remedy}"
+            )
         if self._as_fitted:
             market, parameters = fit.market, list(fit.parameters)
         else:
@@ -51,7 +51,7 @@ class Market:
             parameters = [parameter for parameter in fit.parameters if parameter.member is None]
         pricer = fit.model.pricer(market, parameters)
         if fit.correlation_shift:
-            correlations = [name for name in pricer.risk_parameters if name in _CORRELATIONS]
+            correlations = [name for name in pricer.risk_parameters if name in CORRELATIONS]
             if not correlations:
                 raise ValueError(f"{key.model} has no correlation to move")
             pricer = pricer.shifted(correlations[0], fit.correlation_shift)

@@ -40,15 +40,37 @@ class Entity(NamedTuple):
 
 
 class FitKey(NamedTuple):
+    """With a `lender`, it is that index's fit on a bespoke pool. A skew is taken there by a `mapping` of its strikes."""
+
     index_name: str
     model: str
+    lender: str | None = None
+    mapping: str = "expected_loss"
+
+
+class SmileKey(NamedTuple):
+    """The volatility surface of an index's options."""
+
+    index_name: str
+    model: str = "option_smile"
+
+
+class Borrowing(NamedTuple):
+    """Every fit of the `lender`, on a pool that has no tranche quotes."""
+
+    pool: str
+    lender: str
+    # As a tuple, it would otherwise equal a member's key.
+    what: str = "fits"
 
 
 CurveKey = NameKey | MemberKey
 #: What a contract is written on: a name's curve, or an index by its name.
 Underlying = NameKey | str
+#: What a contract needs beside its underlyings and their own fits.
+Calibrated = SmileKey | Borrowing
 #: Whose factor it is. Plain text is a currency for a rate, and otherwise an index.
-Subject = NameKey | MemberKey | Entity | FitKey | str
+Subject = NameKey | MemberKey | Entity | FitKey | Calibrated | str
 
 
 class Kind(StrEnum):
@@ -64,6 +86,8 @@ class Kind(StrEnum):
     INDEX_LEVEL = "index_level"
     #: The level at which an index's tranches were fitted, and are valued.
     FITTED_LEVEL = "fitted_level"
+    #: Of an index's options, by horizon.
+    VOLATILITY = "volatility"
     CORRELATION = "correlation"
 
 
@@ -84,6 +108,6 @@ def names_for(subject: Subject) -> list[Subject | None]:
     names: list[Subject | None] = [None, subject]
     if isinstance(subject, NameKey | MemberKey):
         names.append(Entity(subject.name))
-    if isinstance(subject, MemberKey | FitKey):
+    if isinstance(subject, MemberKey | FitKey | SmileKey):
         names.append(subject.index_name)
     return names

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from datetime import timedelta
+from functools import lru_cache
 from itertools import groupby
 
 import numpy as np
@@ -10,9 +11,10 @@ import numpy as np
 from tranchery.book.market.defaults import with_claims, with_defaults, without_index
 from tranchery.book.market.factors import Factor, Kind, Subject
 from tranchery.book.market.pools import IndexPools
-from tranchery.book.market.shifts import Move, Shift
+from tranchery.book.market.shifts import BASIS_POINT, Move, Shift
 from tranchery.book.market.state import SKEW, BookFit, IndexState, Level, MarketState
 from tranchery.market.rate_curves import RateQuote
+from tranchery.models.option_smile.readings import HORIZONS
 
 # A spread is not moved below this, nor a recovery above that.
 _TIGHTEST, _HIGHEST_RECOVERY = 1e-6, 0.99
@@ -22,6 +24,7 @@ FIELDS = {
     Kind.RATE: "rates",
     Kind.SPREAD: "names",
     Kind.INDEX_LEVEL: "indices",
+    Kind.VOLATILITY: "smiles",
     Kind.CORRELATION: "fits",
 }
 
@@ -131,7 +134,22 @@ def _with_correlations(state: MarketState, moves: Sequence[Move]) -> MarketState
         )
         return replace(fit, parameters=parameters, correlation_shift=_moved(fit.correlation_shift, whole, key))
 
-    return replace(state, fits={key: moved(key, fit) for key, fit in state.fits.items()})
+    stated = _moved(state.stated_correlation_shift, [move for move in whole if move.factor.name is None], "")
+    fits = {key: moved(key, fit) for key, fit in state.fits.items()}
+    return replace(state, fits=fits, stated_correlation_shift=stated)
+
+
+def _with_volatilities(state: MarketState, moves: Sequence[Move]) -> MarketState:
+    smiles = {}
+    for key, smile in state.smiles.items():
+        shifts = (_moved(shift, moves, key, tenor) for tenor, shift in zip(HORIZONS, smile.shifts, strict=True))
+        smiles[key] = replace(smile, shifts=tuple(shifts))
+    return replace(state, smiles=smiles)
+
+
+@lru_cache(4)
+def _a_basis_point_wider(state: MarketState) -> MarketState:
+    return replace(state, names=replace(state.names, spreads=state.names.spreads + BASIS_POINT))
 
 
 def _with_basis_held(before: MarketState, after: MarketState, shift: Shift) -> MarketState:
@@ -143,12 +161,14 @@ def _with_basis_held(before: MarketState, after: MarketState, shift: Shift) -> M
             continue
         try:
             old, new = IndexPools(before, before.indices[name]), IndexPools(after, index)
+            wider = IndexPools(_a_basis_point_wider(before), before.indices[name])
             for kind, levels in index.levels.items():
                 for level in new.live(levels):
                     if index.is_equal:
                         change = _moved(level.spread, spread_moves, name, level.tenor) - level.spread
                     else:
-                        change = new.intrinsic(level) - old.intrinsic(level)
+                        start = old.intrinsic(level)
+                        change = BASIS_POINT * (new.intrinsic(level) - start) / (wider.intrinsic(level) - start)
                     level_moves.append(Move(Factor(kind, name, level.tenor), add=change))
         except ValueError as error:
             state = without_index(state, name, str(error))
@@ -163,5 +183,6 @@ _MOVERS: dict[Kind, Callable[[MarketState, Sequence[Move]], MarketState]] = {
     Kind.RECOVERY: _with_recoveries,
     Kind.INDEX_LEVEL: _with_levels,
     Kind.FITTED_LEVEL: _with_levels,
+    Kind.VOLATILITY: _with_volatilities,
     Kind.CORRELATION: _with_correlations,
 }

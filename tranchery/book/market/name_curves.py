@@ -25,6 +25,8 @@ class NameTable:
     tenors: tuple[str, ...]
     maturities: tuple[date, ...]
     spreads: FloatArray
+    #: Each curve's seniority and clause, as they are quoted.
+    terms: tuple[tuple[str, str], ...] = ()
 
     @cached_property
     def rows(self) -> dict[CurveKey, int]:

@@ -6,7 +6,7 @@ from statistics import median
 import numpy as np
 
 from tranchery.book.market.between import Period
-from tranchery.book.market.factors import CurveKey, Factor, Kind, MemberKey, Subject
+from tranchery.book.market.factors import CurveKey, Factor, FitKey, Kind, MemberKey, Subject
 from tranchery.book.market.shifts import Move, Shift
 from tranchery.book.market.state import MarketState
 from tranchery.market.dates import tenor_years
@@ -29,7 +29,9 @@ class Replay:
         self.remarks: dict[Subject, list[str]] = {}
         for key in period.rolled:
             self._remark(key, "it has one tenor, so its move includes the roll of that maturity")
-        self.shift = Shift((*self._spreads(), *self._levels(), *self._correlations(), *self._rates()))
+        self.shift = Shift(
+            (*self._spreads(), *self._levels(), *self._correlations(), *self._rates(), *self._volatilities())
+        )
 
     def _moves(self, kind: Kind, name: Subject) -> list[Move]:
         return self._observed.get((kind, name), [])
@@ -71,9 +73,7 @@ class Replay:
             changes: dict[str, list[tuple[float, float]]] = {}
             # A borrowed skew moves as its lender's did.
             strikes_of = fit.lender.strikes if fit.lender else {}
-            for move in self._moves(
-                Kind.CORRELATION, key._replace(index_name=fit.lender.index_name) if fit.lender else key
-            ):
+            for move in self._moves(Kind.CORRELATION, FitKey(fit.lender.index_name, key.model) if fit.lender else key):
                 changes.setdefault(move.factor.tenor or "", []).append((move.factor.strike or 0.0, move.add))
             if not changes:
                 self._remark(
@@ -84,6 +84,12 @@ class Replay:
                 strikes, amounts = zip(*changes[_nearest(tenor, changes)], strict=True)
                 amount = float(np.interp(strikes_of.get((tenor, strike), strike), strikes, amounts))
                 yield Move(Factor(Kind.CORRELATION, key, tenor, strike), add=amount)
+
+    def _volatilities(self) -> Iterator[Move]:
+        for key in self._state.smiles:
+            if not (moves := self._moves(Kind.VOLATILITY, key)):
+                self._remark(key, f"its volatilities are held, with none {self._span}")
+            yield from moves
 
     def _rates(self) -> Iterator[Move]:
         for subject, currency in self._state.currencies.items():

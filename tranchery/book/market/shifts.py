@@ -31,8 +31,8 @@ class Reset(NamedTuple):
 class Shift:
     """The `resets` come first, and then the `moves` in their order.
 
-    A shift that `holds_basis` also moves each index by as much as it moves the members' intrinsic spread. An index with
-    no quoted members stands for them, and takes the moves of their spreads itself.
+    A shift that `holds_basis` also moves each index with its members' intrinsic spread, so that a basis point on every
+    member is one on the index. An index with no quoted members stands for them, and takes the moves of their spreads itself.
     """
 
     moves: tuple[Move, ...] = ()
@@ -55,11 +55,13 @@ class Shift:
         """A share of each move. At -1 it is the opposite move."""
         return replace(self, moves=tuple(Move(move.factor, move.scale**share, move.add * share) for move in self.moves))
 
-    def only(self, name: Subject | None = None, tenor: str | None = None) -> Self:
-        """Each move, made to this name or this tenor alone."""
+    def only(self, name: Subject | None = None, tenor: str | None = None, strike: float | None = None) -> Self:
+        """Each move, made to this name, tenor or strike alone."""
         moves = []
         for move in self.moves:
-            factor = move.factor._replace(name=name or move.factor.name, tenor=tenor or move.factor.tenor)
+            factor = move.factor._replace(
+                name=name or move.factor.name, tenor=tenor or move.factor.tenor, strike=strike or move.factor.strike
+            )
             moves.append(move._replace(factor=factor))
         return replace(self, moves=tuple(moves))
 

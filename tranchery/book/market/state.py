@@ -6,9 +6,10 @@ from datetime import date
 from functools import cached_property, lru_cache
 from typing import NamedTuple
 
-from tranchery.book.market.factors import CurveKey, FitKey, Kind, MemberKey, Underlying
+from tranchery.book.market.factors import Calibrated, CurveKey, FitKey, Kind, MemberKey, SmileKey, Underlying
 from tranchery.book.market.name_curves import NameTable, bootstrap_table
 from tranchery.book.market.shifts import Move
+from tranchery.book.market.smiles import BookSmile
 from tranchery.book.notes import Note
 from tranchery.market.curves import DiscountCurve
 from tranchery.market.index_market import IndexMarket
@@ -21,6 +22,8 @@ from tranchery.numerics.arrays import FloatArray
 
 #: The parameter that has a figure for each tenor and strike.
 SKEW = "base_correlation"
+#: What models call the risk that a shift of the whole correlation moves.
+CORRELATIONS = (SKEW, "correlation")
 
 _discount_curve = lru_cache(256)(bootstrap_discount_curve)
 
@@ -63,6 +66,10 @@ class BookFit:
     @cached_property
     def has_name_parameters(self) -> bool:
         return any(parameter.member is not None for parameter in self.parameters)
+
+    @cached_property
+    def has_a_correlation(self) -> bool:
+        return any(name in CORRELATIONS for name in self.model.pricer(self.market, self.parameters).risk_parameters)
 
     @cached_property
     def skew(self) -> dict[tuple[str, float], float]:
@@ -138,11 +145,14 @@ class MarketState:
     names: NameTable
     indices: Mapping[str, IndexState]
     fits: Mapping[FitKey, BookFit] = field(default_factory=dict)
+    smiles: Mapping[SmileKey, BookSmile] = field(default_factory=dict)
+    #: Added to the correlations that contracts state for themselves.
+    stated_correlation_shift: float = 0.0
     defaulted: Mapping[CurveKey, float] = field(default_factory=dict)
     claim_moves: tuple[Move, ...] = ()
     forwards: Forwards = Forwards.FLAT
     absent: Mapping[Underlying, str] = field(default_factory=dict)
-    notes: Mapping[Underlying, Sequence[Note]] = field(default_factory=dict)
+    notes: Mapping[Underlying | Calibrated, Sequence[Note]] = field(default_factory=dict)
     default_notes: Mapping[Underlying, Sequence[Note]] = field(default_factory=dict)
     settles_in: Mapping[Underlying, str] = field(default_factory=dict)
 

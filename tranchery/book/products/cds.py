@@ -7,7 +7,7 @@ from typing import ClassVar, Self
 import numpy as np
 
 from tranchery.book.market.built import Market
-from tranchery.book.market.factors import NameKey, Underlying
+from tranchery.book.market.factors import Kind, NameKey, Underlying
 from tranchery.book.market.state import MarketState
 from tranchery.book.measures import CS01, JUMP_TO_DEFAULT, NEGLIGIBLE, Measure, Risk
 from tranchery.book.notes import Note, Standing
@@ -25,6 +25,8 @@ _USUAL_TENOR = "5Y"
 @dataclass(frozen=True, kw_only=True)
 class SingleNameCds(CreditSwap):
     columns: ClassVar[tuple[str, ...]] = ("name",)
+
+    factor_kinds: ClassVar[frozenset[Kind]] = CreditSwap.factor_kinds - {Kind.INDEX_LEVEL, Kind.FITTED_LEVEL}
 
     curve: NameKey
 

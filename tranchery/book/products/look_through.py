@@ -1,6 +1,6 @@
 """An index's or a tranche's risk to each of its names, from one adjoint pass.
 
-When a name's spread moves, the index moves by as much as its members' intrinsic spread does, and the pool is scaled to
+When a name's spread moves, the index moves by that name's share in its members' intrinsic spread, and the pool is scaled to
 the index again. So a basis point on every name is a basis point on the index.
 """
 
@@ -100,7 +100,8 @@ class NameBumps:
             intrinsic = np.array(
                 [at_par(pool.default_probabilities(schedule.times) - before)[:, 0] for pool in self.bumped.values()]
             )
-            gaps.append(self._upfront_per_spread(level) * intrinsic / legs.annuity - direct)
+            # With a distressed member, a basis point on every name is less than one on the intrinsic spread.
+            gaps.append(self._upfront_per_spread(level) * BASIS_POINT * intrinsic / intrinsic.sum() - direct)
         return np.stack(gaps, axis=-1) @ np.linalg.pinv(np.array(slopes)).T
 
     def _upfront_per_spread(self, level: Level) -> float:

@@ -7,7 +7,7 @@ from typing import Self
 from tranchery.book.market.built import Market
 from tranchery.book.market.factors import Underlying
 from tranchery.book.market.state import MarketState
-from tranchery.book.measures import CS01, JUMP_TO_DEFAULT, NEGLIGIBLE, Risk
+from tranchery.book.measures import CS01, JUMP_TO_DEFAULT, NEGLIGIBLE, Measure, Risk
 from tranchery.book.notes import Note, Standing
 from tranchery.book.products.swap import CreditSwap
 from tranchery.market.schedule import Conventions
@@ -65,3 +65,18 @@ class PoolSwap(CreditSwap):
             by_label = dict(zip(labels, jumps[:, column].tolist(), strict=True))
             risks[contract] = [Risk(JUMP_TO_DEFAULT.name, label, None, jump) for label, jump in by_label.items()]
         return risks
+
+    @classmethod
+    def bucket_rows(
+        cls, contracts: Sequence[Self], measure: Measure, figures: Mapping[tuple[str, float | None], FloatArray]
+    ) -> dict[Self, list[Risk]]:
+        """From each contract's figures by tenor and strike."""
+        name = contracts[0].index if "name" in measure.by else None
+        return {
+            contract: [
+                Risk(measure.name, name, tenor, float(row[column]), strike)
+                for (tenor, strike), row in figures.items()
+                if not abs(row[column]) < NEGLIGIBLE
+            ]
+            for column, contract in enumerate(contracts)
+        }

@@ -7,7 +7,7 @@ from datetime import date
 from typing import Any, ClassVar, Generic, NamedTuple, Protocol, Self, TypeVar
 
 from tranchery.book.market.built import Market
-from tranchery.book.market.factors import FitKey, Kind, NameKey, Underlying
+from tranchery.book.market.factors import Calibrated, FitKey, Kind, NameKey, Underlying
 from tranchery.book.market.shifts import Shift
 from tranchery.book.market.state import MarketState
 from tranchery.book.measures import Measure, Risk
@@ -63,6 +63,17 @@ class Trade(Protocol):
 
     def on_index(self) -> Reference[str]: ...
 
+    def on_pool(self) -> Reference[str]:
+        """The members list that it names. One that is the index's own gives the index."""
+
+    @property
+    def dealt(self) -> date:
+        """When it was first traded."""
+
+    @property
+    def lender(self) -> str | None:
+        """The index that it names, as that is stored."""
+
 
 class Repricer(Protocol):
     """The engine, as an adjoint sees it."""
@@ -83,7 +94,9 @@ class Contract(ABC):
     #: The optional columns of the positions file that this product cannot do without.
     columns: ClassVar[tuple[str, ...]] = ()
     #: What its value depends on, and so which measures it has.
-    factor_kinds: ClassVar[frozenset[Kind]] = frozenset(Kind)
+    factor_kinds: ClassVar[frozenset[Kind]] = frozenset(Kind) - {Kind.VOLATILITY}
+    #: What its cash is called when it `expires`.
+    expiry_cash: ClassVar[str] = "exercise"
 
     maturity: date
 
@@ -101,6 +114,20 @@ class Contract(ABC):
     @abstractmethod
     def values(cls, contracts: Sequence[Self], market: Market) -> FloatArray:
         """Clean values at cash settlement, for one batch whose underlyings are all there. It may raise `ValueError`."""
+
+    @property
+    def calibrations(self) -> tuple[Calibrated, ...]:
+        """What else it needs. A market may lack these, which `values` must then say."""
+        return ()
+
+    @property
+    def needs(self) -> tuple[Underlying | Calibrated, ...]:
+        return *self.underlyings, *self.calibrations
+
+    @property
+    def expires(self) -> date | None:
+        """The date on which it is settled at its value, if it has one."""
+        return None
 
     def batch(self, state: MarketState) -> Hashable:
         """Contracts that agree in this are priced together."""
@@ -131,7 +158,7 @@ class Contract(ABC):
 
     def notes(self, market: Market) -> list[Note]:
         """For a contract that has a value in this market."""
-        notes = (note for underlying in self.underlyings for note in market.state.notes.get(underlying, ()))
+        notes = (note for key in self.needs for note in market.state.notes.get(key, ()))
         return [note for note in notes if note.between[0] < self.maturity < note.between[1]]
 
     def with_coupon(self, change: float) -> Self | None:
@@ -161,9 +188,9 @@ class Contract(ABC):
         """What its results say that it was valued by."""
         return self.fit.model if self.fit else "isda"
 
-    def under(self, model: str) -> Self:
-        """The same contract, priced by another model's fit."""
-        return self
+    def versions(self, state: MarketState) -> list[Self]:
+        """The contract under each choice of model that could be trusted."""
+        return [self]
 
     def remaining(self, day: date) -> float:
         """The notional that recorded defaults have left."""

@@ -23,7 +23,7 @@ _holidays = lru_cache(Holidays.of)
 class CreditSwap(Contract):
     """Bought protection. A default takes its notional on the date of its event, and pays on that of its auction."""
 
-    factor_kinds: ClassVar[frozenset[Kind]] = frozenset(Kind) - {Kind.CORRELATION}
+    factor_kinds: ClassVar[frozenset[Kind]] = Contract.factor_kinds - {Kind.CORRELATION}
 
     coupon: float
     defaults: tuple[DefaultEvent, ...] = ()

@@ -10,8 +10,9 @@ from tranchery.book.market.state import MarketState
 from tranchery.book.measures import CS01, JUMP_TO_DEFAULT, Measure, Risk
 from tranchery.book.notes import Note
 from tranchery.book.products.pool_swap import PoolSwap
-from tranchery.book.products.protocol import Repricer, Trade
+from tranchery.book.products.protocol import Contract, Repricer, Trade
 from tranchery.book.products.tranche_batch import TrancheBatch
+from tranchery.book.products.tranche_buckets import BY_BUCKET
 from tranchery.book.products.tranche_notes import notes_on_quotes, own_quote
 from tranchery.book.products.tranche_risks import tranche_cs01, tranche_jumps
 from tranchery.numerics.arrays import FloatArray
@@ -20,7 +21,7 @@ from tranchery.numerics.arrays import FloatArray
 @dataclass(frozen=True, kw_only=True)
 class IndexTranche(PoolSwap):
     columns: ClassVar[tuple[str, ...]] = ("index", "attach_pct", "detach_pct")
-    factor_kinds: ClassVar[frozenset[Kind]] = frozenset(Kind)
+    factor_kinds: ClassVar[frozenset[Kind]] = Contract.factor_kinds
 
     attach: float
     detach: float
@@ -50,8 +51,14 @@ class IndexTranche(PoolSwap):
     def under(self, model: str) -> Self:
         return replace(self, model=model)
 
+    def versions(self, state: MarketState) -> list[Self]:
+        if self.index not in state.indices:
+            return [self]
+        usable = (key for key, fit in state.fits.items() if fit.is_ok and not key.lender)
+        return [self.under(key.model) for key in usable if key.index_name == self.index]
+
     def batch(self, state: MarketState) -> Hashable:
-        return self.index, self.maturity, self.model
+        return self.fit, self.maturity
 
     @classmethod
     def _priced(cls, contracts: Sequence[Self], market: Market) -> TrancheBatch:
@@ -87,4 +94,9 @@ class IndexTranche(PoolSwap):
             return cls.cs01_rows(contracts, state, tranche_cs01(cls._priced(contracts, base.market), base))
         if measure is JUMP_TO_DEFAULT:
             return cls.jump_rows(contracts, state, tranche_jumps(cls._priced(contracts, base.market), base))
+        if (
+            measure in BY_BUCKET
+            and (figures := BY_BUCKET[measure](cls._priced(contracts, base.market), base)) is not None
+        ):
+            return cls.bucket_rows(contracts, measure, figures)
         return None

@@ -9,6 +9,7 @@ import numpy as np
 
 from tranchery.book.market.built import Market
 from tranchery.book.market.factors import FitKey
+from tranchery.book.market.state import Level
 from tranchery.book.notes import Note, Standing
 from tranchery.book.products.swap import CreditSwap
 from tranchery.market.tranche import Tranche, TrancheBook
@@ -43,7 +44,7 @@ class TrancheBatch:
         self._parts = [
             self._part(places[at : at + _TRANCHES_AT_ONCE]) for at in range(0, len(places), _TRANCHES_AT_ONCE)
         ]
-        self._strikes = np.unique(np.concatenate([part.book.strikes for part in self._parts]))
+        self.strikes = np.unique(np.concatenate([part.book.strikes for part in self._parts]))
 
     def _part(self, places: list[int]) -> _Part:
         contracts = [self.contracts[place] for place in places]
@@ -55,21 +56,37 @@ class TrancheBatch:
         )
 
     @cached_property
-    def _base_losses(self) -> FloatArray:
-        return self.pricer.base_losses(self.schedule.times, self._strikes)
+    def base_losses(self) -> FloatArray:
+        return self.pricer.base_losses(self.schedule.times, self.strikes)
 
     @cached_property
     def name_effects(self) -> dict[str, NameSensitivity]:
         """The model's one adjoint pass, which is empty if it has none."""
-        return self.pricer.name_sensitivities(self.schedule.times, self._strikes)
+        return self.pricer.name_sensitivities(self.schedule.times, self.strikes)
 
     def _on_strikes_of(self, part: _Part, base_losses: FloatArray) -> FloatArray:
-        return base_losses[..., np.searchsorted(self._strikes, part.book.strikes)]
+        return base_losses[..., np.searchsorted(self.strikes, part.book.strikes)]
 
     def values(self) -> FloatArray:
+        return self.values_with(self.base_losses)
+
+    def values_with(self, base_losses: FloatArray) -> FloatArray:
         values = np.empty(len(self.contracts))
         for part in self._parts:
-            legs = part.book.legs(self._on_strikes_of(part, self._base_losses))
+            legs = part.book.legs(self._on_strikes_of(part, base_losses))
+            values[part.places] = part.sizes * legs.upfront(part.coupons)
+        return values
+
+    def values_on(self, market: Market, levels: tuple[Level, ...]) -> FloatArray:
+        """To first order, in a market whose rates or levels are a little different. The model is not run again."""
+        pools, effect, times = market.pools(self.index), self.name_effects.get("name"), self.schedule.times
+        pool, losses = pools.matched(levels).pool, self.base_losses
+        if effect is not None:
+            change = pool.default_probabilities(times) - self.market.pool.default_probabilities(times)
+            losses = losses + effect.base_losses_for(change).sum(axis=0)
+        values = np.empty(len(self.contracts))
+        for part in self._parts:
+            legs = TrancheBook(part.book.tranches, pool, pools.discount).legs(self._on_strikes_of(part, losses))
             values[part.places] = part.sizes * legs.upfront(part.coupons)
         return values
 
@@ -91,7 +108,7 @@ class TrancheBatch:
         """Where each contract is extrapolated, and where its expected loss shows an arbitrage."""
         found = {}
         for part in self._parts:
-            losses = part.book.tranche_losses(self._on_strikes_of(part, self._base_losses))
+            losses = part.book.tranche_losses(self._on_strikes_of(part, self.base_losses))
             for at, place in enumerate(part.places):
                 contract = self.contracts[place]
                 faults = arbitrages(part.book.tranches[at : at + 1], losses[:, at:])

@@ -2,7 +2,7 @@
 
 import typer
 
-from tranchery.cli.price import cds, dynamic, tranches
+from tranchery.cli.price import basket, cds, dynamic, index_option, tranches
 
 app = typer.Typer(no_args_is_help=True, help="Price from stored calibrations. Strikes are in percent.")
 for command in (
@@ -13,5 +13,7 @@ for command in (
     dynamic.two_indices,
     tranches.distribution,
     cds.cds,
+    index_option.index_option,
+    basket.basket,
 ):
     app.command()(command)

@@ -16,12 +16,21 @@ from tranchery.tasks.book_inputs import load_listings, load_quotes
 
 
 def pool_of_file(
-    connection: Connection, path: Path, sheet: str | None, index: str, day: date, settings: Settings
+    connection: Connection,
+    path: Path,
+    sheet: str | None,
+    index: str,
+    day: date,
+    settings: Settings,
+    currency: str | None = None,
 ) -> BespokePool:
     rows = read_members(path, settings.mappings, sheet)
     members = load_listings(connection, settings, ()).as_pool(rows, rows[0].index_name, day)
     book = load_quotes(connection, [day], settings)
-    currency = next((m.currency for m in markets.current_markets(connection, day, day) if m.index_name == index), None)
+    currency = next(
+        (m.currency for m in markets.current_markets(connection, day, day) if m.index_name == index),
+        currency and currency.upper(),
+    )
     try:
         bespoke = bespoke_pool(book, day, members, index=index, currency=currency)
     except ValueError as error:

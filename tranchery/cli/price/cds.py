@@ -1,21 +1,16 @@
 """Single-name and index CDS, by the ISDA standard model's conversion."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from datetime import date
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
-from tranchery.cli.options import Format, FormatOption, Index, date_option, refusing, session
+from tranchery.cli.options import Format, FormatOption, Index, date_option, refusing
 from tranchery.cli.output import print_records
 from tranchery.cli.price.deal import Maturity, Tenor, shown, tenor_named
+from tranchery.cli.price.markets import market_of
 from tranchery.errors import Refusal
-from tranchery.phrases import listed
 from tranchery.progress import say
-
-if TYPE_CHECKING:
-    from tranchery.assembly.book_market import BookMarket
 
 _USUAL_COUPON_BP = 100
 
@@ -53,7 +48,7 @@ def cds(
     from tranchery.market.dates import standard_maturity
 
     tenor = tenor_named(index, tenor)
-    with _market_of(as_of, index, name) as market, refusing():
+    with market_of(as_of, index, name) as market, refusing():
         as_of, index = market.day, index and market.terms.listings.stored_name(index)
         if index:
             terms = contracts.index_contract(market, index, tenor, maturity)
@@ -101,26 +96,3 @@ def cds(
     for warning in warnings:
         say(f"Warning: {warning}")
     print_records(shown([row], form), form)
-
-
-@contextmanager
-def _market_of(as_of: date | None, index: str | None, name: str | None) -> "Iterator[BookMarket]":
-    from tranchery.store.curves import latest_date
-    from tranchery.store.index_names import as_stored
-    from tranchery.store.markets import current_markets
-    from tranchery.tasks.book_inputs import load_contract_terms, load_market
-
-    workspace = session.workspace()
-    with workspace.database.snapshot() as connection:
-        indices = [as_stored(connection, index, "index_terms")] if index else []
-        if (day := as_of or latest_date(connection, next(iter(indices), None), name)) is None:
-            raise Refusal(
-                f"no date has {f'a market for {index!r}' if index else 'curves'} yet. Start with `tranchery run`"
-            )
-        if as_of is None:
-            say(f"Using the market of {day}.")
-        stored = [record.index_name for record in current_markets(connection, day, day)]
-        if indices and indices[0] not in stored:
-            raise Refusal(f"{index!r} has no market on {day}. Indices that have: {listed(stored) or 'none'}")
-        terms = load_contract_terms(connection, workspace.settings, day, indices)
-        yield load_market(connection, terms, day, indices)

@@ -11,6 +11,7 @@ import numpy as np
 from tranchery.feeds import dates, numbers
 from tranchery.feeds.draft import Draft
 from tranchery.feeds.layouts.ore_curves import RateLine, choose_curves
+from tranchery.feeds.layouts.ore_options import volatilities, volatility_line
 from tranchery.feeds.sheet import Sheet
 from tranchery.phrases import counted, listed
 from tranchery.quotes.cells import Cells
@@ -50,7 +51,7 @@ def market_data(sheet: Sheet, options: ReadOptions) -> list[Draft] | None:
     top = [[sheet.grid.columns[i][row] for i in used] for row in range(min(len(sheet.grid.lines), 50))]
     if not any(dates.readings(day) and _KEY.fullmatch(key) for day, key, _ in top):
         return None
-    spreads, rates, recoveries = [], [], {}
+    spreads, rates, surfaces, recoveries = [], [], [], {}
     left_out: dict[tuple[str, Severity], list[int]] = defaultdict(list)
     for line, day, key, value in zip(sheet.lines.tolist(), *(sheet.column(i).strings() for i in used), strict=True):
         family, parts = "/".join(key.split("/")[:2]).upper(), key.split("/")[2:]
@@ -59,6 +60,10 @@ def market_data(sheet: Sheet, options: ReadOptions) -> list[Draft] | None:
                 recoveries[day, *map(str.upper, parts)] = value
             elif family == "ASSUMED_RECOVERY_RATE/RATE":
                 recoveries.setdefault((day, *map(str.upper, parts)), value)
+            elif family == "INDEX_CDS_OPTION/RATE_LNVOL":
+                if (volatility := volatility_line(line, day, parts, value)) is None:
+                    raise _LeftOut("option volatilities that have no strike", Severity.WARNING)
+                surfaces.append(volatility)
             elif family.startswith("CDS/"):
                 spreads.append(_spread(line, day, family, parts, value))
             else:
@@ -75,6 +80,7 @@ def market_data(sheet: Sheet, options: ReadOptions) -> list[Draft] | None:
     drafts = [_draft(kind, rows) for kind, rows in ((CDS, spreads), (RATES, rates)) if rows]
     if spreads:
         drafts[0].columns["recovery"] = Cells.of(_recovery(spread, recoveries) for spread in spreads)
+    drafts += [volatilities(sheet, surfaces, options)] if surfaces else []
     if not drafts:
         raise sheet.refusal(f"no line can be used. {'; '.join(note.message for note in sheet.notes)}")
     return drafts

@@ -62,6 +62,7 @@ def completed(sheet: Sheet, draft: Draft, options: ReadOptions) -> Draft:
             "coupon_bp", "bp" if suffix.endswith(("bp", "bps")) else "percent" if suffix.endswith("pct") else None
         )
     missing = [name for name in ("position", "notional", "coupon_bp", "trade_date") if name not in columns]
+    missing = [name for name in missing if not (name == "coupon_bp" and "expiry" in columns)]
     missing += ["book"] * ("book" not in columns and not options.book)
     has_tenors = any(
         (name := parse_index_name(text)) and name.tenor for text in columns.get("index", Cells.of([""])).texts

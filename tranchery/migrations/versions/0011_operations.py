@@ -1,9 +1,14 @@
 """Held dates, cancelled runs, each receiver's progress with a message, and one finding for a history's weekends."""
 
-from tranchery.migrations.view_sql import execute, extended, known
+from importlib import import_module
+
+from tranchery.migrations.view_sql import execute, extended, known, view
 
 revision = "0011"
 down_revision = "0010"
+
+_ALERTS = import_module("tranchery.migrations.versions.0004_left_alone")
+_SUBJECT = ("c.subject", "The name, book or limit, under a rule that has several", "text")
 
 _TABLES = """
 ALTER TABLE ledger.days ADD changed_at timestamptz NOT NULL DEFAULT now(), ADD held_because text, ADD held_by uuid;
@@ -38,4 +43,15 @@ _ISSUES = f"""(
 
 
 def upgrade() -> None:
-    execute(_TABLES, *extended("data_issues", [], _ISSUES))
+    episodes = f"""ledger.alert_episodes c
+        LEFT JOIN ledger.acknowledgements a ON a.alert_id = c.alert_id AND a.recorded_at <= risk.known_at()
+        WHERE {known("c")}"""
+    latest = _ALERTS._alert("The latest date on which the condition held", "c.raised_at AS recorded_at")
+    dated = [*_ALERTS._alert("Trading date", "c.recorded_at"), _SUBJECT]
+    purpose = "What needs a person's eye: one row for a condition, however long it lasts"
+    execute(
+        _TABLES,
+        *extended("data_issues", [], _ISSUES),
+        *view("alerts", purpose, episodes, [*latest, *_ALERTS._LASTING, _SUBJECT]),
+        *view("alert_history", "Every date on which a condition was met", f"ledger.alerts c WHERE {known('c')}", dated),
+    )

@@ -71,6 +71,9 @@ class SkewPricer(Pricer):
             raise ValueError("base correlations differ by tenor: choose one with at_maturity")
         return next(iter(self.skews.values()))
 
+    def correlations_at(self, strikes: FloatArray) -> FloatArray:
+        return self._skew.at(strikes)
+
     def base_losses(self, times: FloatArray, strikes: FloatArray) -> FloatArray:
         copula = self.copula(self.pool, times)
         if self.interpolation is Interpolation.LINEAR_CORRELATION:

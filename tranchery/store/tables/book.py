@@ -43,6 +43,7 @@ RISK_PROFILES = Table(
     *(required(name, ARRAY(Text)) for name in ("measures", "names", "tenors")),
     required("figures", ARRAY(Double)),
     required("lacking", ARRAY(Text)),
+    Column("strikes", ARRAY(Double)),
     PrimaryKeyConstraint("book_day_id", "profile"),
 )
 
@@ -78,6 +79,8 @@ VALUATIONS = Table(
     Column("pnl_status", Text),
     Column("slip", Text),
     *(Column(name, Double) for name in ("par_spread_bp", "upfront_pct", "quote_gap")),
+    Column("predicted_components", ARRAY(Text)),
+    Column("predicted", ARRAY(Double)),
     CheckConstraint("(status = 'unvalued') = (clean_value IS NULL)"),
     PrimaryKeyConstraint("book_day_id", "quote_id"),
     Index(None, "quote_id"),
@@ -92,7 +95,10 @@ BOOK_SUMS = Table(
     required("book", Text),
     Column("currency", Text),
     *(required(name, Integer) for name in ("positions", "left_out", "not_ok")),
-    *(Column(name, Double) for name in ("clean_value", "accrued", "pnl", "cash", "value_not_ok", "pnl_not_ok")),
+    *(
+        Column(name, Double)
+        for name in ("clean_value", "accrued", "pnl", "cash", "value_not_ok", "pnl_not_ok", "market_pnl")
+    ),
     *(Column(name, ARRAY(Text)) for name in ("measures", "names")),
     Column("figures", ARRAY(Double)),
     *staleness(),
@@ -111,4 +117,28 @@ RESTATEMENTS = Table(
     required("pnl_after", Double),
     required("recorded_at", TIMESTAMP),
     required("announced", Boolean, default="false"),
+)
+
+# `[risk] currency`, as it has been set.
+REPORTING_CURRENCIES = Table("reporting_currencies", LEDGER, required("currency", Text), *lifetime())
+
+# With no book, it is of all of them. The worst moves come first.
+VAR_RESULTS = Table(
+    "var_results",
+    LEDGER,
+    generated_id("var_id"),
+    required("as_of", Date),
+    Column("book", Text),
+    required("currency", Text),
+    required("level_pct", Double),
+    *(required(name, Integer) for name in ("horizon_days", "scenarios", "left_out")),
+    *(Column(name, Double) for name in ("var", "expected_shortfall")),
+    *(required(name, Text) for name in ("message", "status", "input_hash", "code_version")),
+    required("positions", ARRAY(Text)),
+    required("contributions", ARRAY(Double)),
+    *(required(name, ARRAY(Date)) for name in ("moves_from", "moves_to")),
+    required("moves_pnl", ARRAY(Double)),
+    *staleness(),
+    *lifetime(),
+    Index(None, "as_of"),
 )

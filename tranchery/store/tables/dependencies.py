@@ -15,7 +15,7 @@ READINGS = Table(
     "readings",
     LEDGER,
     required("as_of", Date),
-    choice("step", "checks", "curves", "market", "fit", "book", "valuation"),
+    choice("step", "checks", "curves", "market", "fit", "book", "valuation", "var"),
     required("subject", Text),
     choice("state", "current", "due", "held", "retired"),
     Column("digest", Text),

@@ -20,7 +20,7 @@ from sqlalchemy import (
 )
 from sqlalchemy.dialects.postgresql import ARRAY, JSONB
 
-from tranchery.quotes.kinds import CDS, EVENTS, INDEX, KINDS, MEMBERS, POSITIONS, RATES, TRANCHES
+from tranchery.quotes.kinds import CDS, EVENTS, FX, INDEX, KINDS, MEMBERS, OPTIONS, POSITIONS, RATES, TRANCHES
 from tranchery.quotes.schema import Form, Kind, Limits, field_names
 from tranchery.store.tables.columns import (
     BYTEWISE_TEXT,
@@ -118,6 +118,11 @@ TRANCHES_QUOTES = _quote_table(
     # As Postgres cut it to 63 bytes.
     key_index="tranches_quotes_as_of_index_name_tenor_attach_pct_detach_pc_idx",
 )
+OPTIONS_QUOTES = _quote_table(
+    OPTIONS, "ask >= bid", "num_nonnulls(strike_bp, strike_price_pct) = 1", key_index="options_quotes_key_idx"
+)
+FX_QUOTES = _quote_table(FX)
+Index(None, FX_QUOTES.c.pair, FX_QUOTES.c.as_of)
 MEMBERS_QUOTES = _quote_table(MEMBERS)
 EVENTS_QUOTES = _quote_table(EVENTS, "auction_date >= event_date")
 POSITIONS_QUOTES = _quote_table(POSITIONS)
@@ -152,7 +157,7 @@ DATA_ISSUES = Table(
     "data_issues",
     LEDGER,
     generated_id("issue_id"),
-    choice("stage", "file", "quotes", "curves", "index", "book"),
+    choice("stage", "file", "quotes", "curves", "index", "book", "options"),
     choice("severity", "error", "warning", "info", "accepted"),
     required("rule", Text),
     required("subject", Text),

@@ -127,6 +127,7 @@ INDEX_TERMS = Table(
     required("annuity", Double),
     Column("assumed", Text),
     Column("quoted_bp", Double),
+    Column("cs01", Double),
     PrimaryKeyConstraint("market_id", "tenor"),
 )
 
@@ -211,6 +212,21 @@ FIT_ERRORS = Table(
     Column("remaining_notional", Double),
     Column("annuity", Double),
     PrimaryKeyConstraint("calibration_id", "tenor", "attach", "detach"),
+)
+
+OPTION_FIT_ERRORS = Table(
+    "option_fit_errors",
+    LEDGER,
+    _calibration_id(),
+    required("quote_id", BigInteger),
+    required("tenor", Text),
+    required("market_premium_bp", Double),
+    required("model_premium_bp", Double),
+    Column("volatility_pct", Double),
+    Column("within_bid_ask", Boolean),
+    required("relative_error", Double),
+    required("left_out", Boolean),
+    PrimaryKeyConstraint("calibration_id", "quote_id"),
 )
 
 # One row holds a figure for every name; `names` is null where they are the market's own.

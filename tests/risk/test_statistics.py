@@ -1,0 +1,70 @@
+"""Tails, moves, conversions and hedge sizes, with no database."""
+
+from datetime import date, timedelta
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from tests.outside_data import data_path
+from tranchery.book.hedging import hedge_sizes
+from tranchery.book.var.history import moves_in
+from tranchery.book.var.statistics import fewest_moves, tail_of
+from tranchery.feeds.reader import read_file
+from tranchery.market.fx import FxRates
+from tranchery.quotes.frames import QuoteFrame
+from tranchery.quotes.records import FxQuote
+
+
+def test_the_tail_is_counted_without_rounding_errors():
+    pnl = np.random.default_rng(1).permutation(-np.arange(1.0, 501))
+    assert tail_of(pnl, 99)[:2] == (496, 498) and tail_of(pnl, 97.5).var == 488
+    assert [fewest_moves(level) for level in (80, 97.5, 99, 99.9)] == [5, 40, 100, 1000]
+
+
+def test_the_tail_matches_ore():
+    pnl = pd.read_csv(data_path("risk/var_pnl.csv")).pnl.to_numpy()
+    for row in pd.read_csv(data_path("risk/var_values.csv")).itertuples():
+        tail = tail_of(pnl, 100 * (1 - row.level))
+        assert -(tail.var if row.measure == "Quantile" else tail.expected_shortfall) == pytest.approx(
+            row.value, abs=row.tolerance
+        )
+
+
+def test_a_gap_and_a_roll_are_no_moves_and_a_holiday_is_none_of_those():
+    days = [date(2025, 3, day) for day in (10, 11, 13, 14, 18, 19, 20, 21)]
+    found = moves_in(days, 1, lambda day: day != date(2025, 3, 17))
+    assert [(first.day, last.day) for first, last in found] == [(10, 11), (13, 14), (14, 18), (18, 19), (20, 21)]
+    assert [(a.day, b.day) for a, b in moves_in(days, 2, lambda day: day != date(2025, 3, 17))] == [(13, 18), (14, 19)]
+
+
+def test_a_rate_is_inverted_crossed_and_never_taken_as_one():
+    day = date(2025, 1, 6)
+    rates = FxRates([(day, "EURUSD", 1.25), (day, "EURJPY", 150.0), (day + timedelta(days=1), "EURUSD", 2.0)])
+    assert rates.conversion("USD", "EUR", day).rate == 0.8 and rates.conversion("USD", "JPY", day).rate == 120
+    assert rates.conversion("JPY", "USD", day + timedelta(days=3)).day == day
+    assert rates.conversion("GBP", "USD", day) is rates.conversion("EUR", "USD", day + timedelta(days=40)) is None
+
+
+def test_conversions_match_the_ecb():
+    (daily,), (table,) = (read_file(data_path(f"fx/ecb_sample_{name}.csv")).tables for name in ("daily", "hist"))
+    assert (daily.columns["date"].texts, daily.columns["pair"][0], daily.columns["rate"][0]) == (
+        ["2026-11-23"],
+        "EURUSD",
+        "1.0939",
+    )
+    quotes = [(row.as_of, row.pair, row.rate) for row in QuoteFrame.from_table(FxQuote, table).records()]
+    for row in pd.read_csv(data_path("fx/fx_ecb.csv")).itertuples():
+        day, legs = date.fromisoformat(row.rate_date), {row.from_ccy: row.from_per_eur, row.to_ccy: row.to_per_eur}
+        given = (
+            quotes if any(quote[0] == day for quote in quotes) else [(day, f"EUR{name}", x) for name, x in legs.items()]
+        )
+        found = FxRates(given).conversion(row.from_ccy, row.to_ccy, date.fromisoformat(row.date))
+        assert (found.day, row.amount * found.rate) == (day, pytest.approx(row.value, abs=row.tolerance))
+
+
+def test_a_hedge_nets_first_and_makes_no_needless_trade():
+    units = [{"3Y": 1.0}, {"5Y": 2.0}, {"5Y": 1.0}, {"7Y": 1.0}]
+    assert hedge_sizes({"3Y": 3.0, "5Y": 10.0}, units, 4, nets=True) == pytest.approx({1: -5, 0: -3})
+    assert hedge_sizes({"3Y": 3.0, "5Y": 10.0}, units, 1, nets=True) == pytest.approx({1: -6.5}, rel=1e-3)
+    assert hedge_sizes({"10Y": 1.0}, units, 3, nets=False) == {}
