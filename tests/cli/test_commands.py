@@ -56,7 +56,7 @@ def test_check_prints_our_columns_without_a_database(tmp_path):
     (tmp_path / "x.csv").write_text("Name;5 Yr\nNA;45,5\nB;oops\n")
     offline = Installation(tmp_path / "home", f"postgresql:///none?host={tmp_path}")
     result = offline("check", tmp_path / "x.csv", "--as-of", "2021-04-11", "--currency", "eur", "--format", "csv")
-    assert result.out.splitlines()[1:] == ["2021-04-11,NA,EUR,5Y,45.5,,,,,"]
+    assert result.out.splitlines()[1:] == ["2021-04-11,NA,EUR,5Y,45.5,,,,,,"]
     assert "x.csv, line 3: error: spread_bp 'oops'" in result.err and "is a Sunday" in result.err
     assert not (tmp_path / "home").exists()
 

@@ -32,39 +32,35 @@ STYLES = 4
 
 
 def series_rows(random, family):
-    """One series on the days either side of a roll, with a default between them, in each style under a name of its own."""
+    """The days either side of a roll, with a default between them. Each of four series is quoted in a style of its own."""
     names, recovery, coupon, currency, anchor, usual, strikes = FAMILIES[family]
-    number = int(random.integers(23, 40))
+    number = int(random.integers(26, 40))
     began = add_months(date(2023, 9, 20), 6 * (number - anchor))
-    maturity, roll = add_months(began, 63), add_months(began, 6 * int(random.integers(1, 5)))
+    roll = add_months(began, 6 * int(random.integers(1, 4)))
     days = [roll - timedelta(days=roll.weekday() + 3), roll + timedelta(days=7 - roll.weekday())]
     defaults = [(began + timedelta(days=40), random.uniform(0.1, 0.6)), (days[1], random.uniform(0.1, 0.6))]
-    labels = [f"{family}.{number} style {'abcd'[style]}" for style in range(STYLES)]
-    yield from (("members", [label, f"GONE {i}", *gone]) for label in labels for i, gone in enumerate(defaults))
-    for day in days:
-        spread, discount = (
-            usual * random.uniform(0.8, 1.3),
-            bootstrap_discount_curve(day, currency, [RateQuote("zero", "5Y", 0.03)]),
-        )
-        yield "rates", [day, currency, "zero", "5Y", 3]
-        gone = [Member("", None, final) for when, final in defaults if when <= day]
-        pool = Pool.of(gone + [Member("", HazardCurve.flat(0.01), recovery)] * (names - len(gone)))
-        schedule = Conventions.MARKET.schedule(day, "5Y", maturity, currency)
-        upfront = value_quoted_cds(day, maturity, spread, recovery, discount).upfront(coupon)
-        pool = match_index(pool, [Quote(Tranche(0, 1, schedule), coupon, upfront)], discount)[0]
-        book = TrancheBook([Tranche(a, d, schedule) for a, d in pairwise(strikes)], pool, discount)
-        skew = Skew(np.array([pool.remaining_strike(k) for k in strikes[1:]]), np.array(CORRELATIONS))
-        legs, price = (
-            book.legs(skew.base_losses(FixedRecoveryCopula(pool, book.times), book.strikes)),
-            100 * (1 - upfront),
-        )
-        index = [
-            [1e4 * spread, "", "", ""],
-            ["", price, 1e4 * coupon, maturity],
-            [1.1e4 * spread, "", "", ""],
-            ["", price - 1, "", ""],
-        ]
-        for style, label in enumerate(labels):
+    yield from (("rates", [day, currency, "zero", "5Y", 3]) for day in days)
+    for style in range(STYLES):
+        label, maturity = f"{family}.{number - style}", add_months(began, 63 - 6 * style)
+        yield from (("members", [label, f"GONE {family} {i}", *gone]) for i, gone in enumerate(defaults))
+        for day in days:
+            spread = usual * random.uniform(0.8, 1.3)
+            discount = bootstrap_discount_curve(day, currency, [RateQuote("zero", "5Y", 0.03)])
+            gone = [Member("", None, final) for when, final in defaults if when <= day]
+            pool = Pool.of(gone + [Member("", HazardCurve.flat(0.01), recovery)] * (names - len(gone)))
+            schedule = Conventions.MARKET.schedule(day, "5Y", maturity, currency)
+            upfront = value_quoted_cds(day, maturity, spread, recovery, discount).upfront(coupon)
+            pool = match_index(pool, [Quote(Tranche(0, 1, schedule), coupon, upfront)], discount)[0]
+            book = TrancheBook([Tranche(a, d, schedule) for a, d in pairwise(strikes)], pool, discount)
+            skew = Skew(np.array([pool.remaining_strike(k) for k in strikes[1:]]), np.array(CORRELATIONS))
+            legs = book.legs(skew.base_losses(FixedRecoveryCopula(pool, book.times), book.strikes))
+            price = 100 * (1 - upfront)
+            index = [
+                [1e4 * spread, "", "", ""],
+                ["", price, 1e4 * coupon, maturity],
+                [1.1e4 * spread, "", "", ""],
+                ["", price - 1, "", ""],
+            ]
             yield "index", [day, label, currency, "5Y", *index[style]]
             for i, tranche in enumerate(book.tranches):
                 running = float(random.choice([0.01, 0.05]))

@@ -128,10 +128,8 @@ def test_hedge_errors_are_the_move_less_the_delta_times_the_indexs(days):
         f"SELECT market_quote FROM risk.fit_errors WHERE {equity} AND as_of > '2025-01-01' ORDER BY as_of"
     )
     ((delta,),) = days.sql(f"SELECT delta FROM risk.deltas WHERE {equity} AND kind = 'index' AND as_of = '2025-11-19'")
-    first, then = days.sql("SELECT * FROM risk.index_terms WHERE tenor = '5Y' AND as_of > '2025-01-01' ORDER BY as_of")[
-        :2
-    ]
-    index_move = (then.par_spread_bp - first.par_spread_bp) * then.annuity / 100
+    first, then, *_ = days.sql("SELECT * FROM risk.index_terms WHERE tenor = '5Y' AND as_of > '2025-01-01' ORDER BY 1")
+    index_move = 100 * (then.level_bp - first.level_bp) * then.cs01
     assert row.move_pct == pytest.approx(quotes[1][0] - quotes[0][0])
     assert row.move_pct - row.hedged_move_pct == pytest.approx(delta * index_move, rel=0.05)
     assert days.count("(SELECT DISTINCT as_of, model FROM risk.hedge_errors) own") == 5 * len(MODEL_NAMES)

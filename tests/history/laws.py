@@ -15,12 +15,17 @@ VIEWS = {
     "index_terms": ("as_of, index_name, tenor", "maturity, factor, realised_loss_pct, level_bp, level_source, assumed"),
     "calibrations": ("as_of, index_name, model", "status, rmse_relative, data_warnings"),
     "valuations": (HELD, "currency, status, clean_value, accrued, model_low, remaining_notional, notional"),
-    "sensitivities": (f"{HELD}, measure, name, tenor", "value"),
+    "sensitivities": (f"{HELD}, measure, name, tenor, detach_pct", "value"),
     "pnl": (f"{HELD}, component", "value, since, status, message"),
     "cash_flows": (f"{HELD}, kind", "value"),
     "stress": (f"{HELD}, scenario", "value, message"),
     "book_history": ("as_of, book, currency", "positions, left_out, not_ok, clean_value, pnl, cash"),
     "book_risks": ("as_of, book, currency, measure, name", "value"),
+    "pnl_predicted": (f"{HELD}, component", "value, since, status"),
+    "book_totals": ("as_of, book", "currency, clean_value, pnl, fx_pnl, hypothetical_pnl, left_out, message"),
+    "var": ("as_of, book, level_pct", "scenarios, var, expected_shortfall, left_out, status, message"),
+    "var_contributions": (f"{HELD}, level_pct", "value"),
+    "var_backtest": ("as_of, book, level_pct", "var, hypothetical_pnl"),
 }
 # A fit's warm start moves its last digits, and a risk this small may come or go with them.
 MONEY = 0.01
@@ -38,7 +43,10 @@ def assert_equals_fresh(lived, fresh, all_done):
     for view in VIEWS:
         own, expected = rows_of(lived, view), rows_of(fresh, view)
         assert not any(stale for *_, stale in expected.values()), view
-        is_risk, tolerance = view in ("sensitivities", "book_risks"), MONEY if "book" in VIEWS[view][0] else 1e-7
+        is_risk, tolerance = (
+            view in ("sensitivities", "book_risks", "pnl_predicted"),
+            MONEY if "book" in VIEWS[view][0] else 1e-7,
+        )
         for key, (*figures, stale) in own.items():
             assert not (stale and all_done), (view, key)
             if not stale:

@@ -106,7 +106,7 @@ def test_a_result_whose_input_changed_while_it_was_worked_out_is_not_stored(name
     names("ingest", correction(tmp_path / "b.csv", spread_bp=56))
     with names.workspace.database.transaction() as connection:
         assert work.valued and not valuations.save(connection, MONDAY, work, {}, [])
-    assert names.count("risk.valuations WHERE stale") == 2
+    assert names.count(f"risk.valuations WHERE stale AND as_of = '{MONDAY}'") == 1
 
 
 def test_a_restatement_is_in_the_digest(names, tmp_path, monkeypatch):

@@ -13,12 +13,15 @@ from typing import NamedTuple
 from tests.quote_files import FIRST, SECOND
 from tranchery.quotes.kinds import KINDS
 from tranchery.sample.synthetic import SyntheticMarket
+from tranchery.sample.synthetic_options import synthetic_option_quotes
 
 # They hold a coupon date, a roll, a default and a weekend.
 START, DATES = date(2021, 9, 14), 7
 OUTSIDERS = ("THIN", "SOLO")
 NAMES = (*OUTSIDERS, *(f"SYNTHETIC {number:03}" for number in (1, 2, 5, 9)))
-DATED = ("cds", "rates", "index", "tranches")
+DATED = ("cds", "rates", "index", "tranches", "options", "fx")
+POOL = "A POOL"
+PRODUCTS = ("cds", "cds", "cds", "index", "tranche", "index_option", "bespoke", "basket")
 
 
 def key_of(kind, row):
@@ -27,6 +30,17 @@ def key_of(kind, row):
 
 def _start(position):
     return position.get("effective_date") or position["trade_date"]
+
+
+def _options(level):
+    """On the first series, to two expiries, of which the nearer falls among the dates."""
+    if (level["index"], level["tenor"]) != (FIRST, "5Y"):
+        return
+    day, spread = date.fromisoformat(level["date"]), float(level["spread_bp"])
+    for quote in synthetic_option_quotes(day, spread, date.fromisoformat(level["maturity"]), 0.03, expiries=2):
+        if quote.option_type == "payer":
+            stated = {name: str(value) for name, value in quote._asdict().items() if name not in ("bid", "ask")}
+            yield {"date": level["date"], "index": FIRST, "tenor": "5Y"} | stated
 
 
 def write_rows(path, rows):
@@ -50,6 +64,7 @@ class World:
         self.folder, self.draw, self._numbers = folder, random.Random(seed), itertools.count()
         self.rows = {kind: {} for kind in KINDS}
         self.settings = {"model": "base_correlation", "recovery": 0.4, "carry": 3, "replay": False, "curves": 0.4}
+        self.settings["window"] = 3
         #: Rows that are still to come.
         self.unsent = {}
         for path in SyntheticMarket(DATES, seed=seed, start=START, names=12).write(folder / "source"):
@@ -60,12 +75,18 @@ class World:
             for name in OUTSIDERS
             for at, day in enumerate(self.dates)
         ]
+        self.unsent["fx"] = [
+            {"date": day, "pair": "EURUSD", "rate": f"1.1{at * 3 % 7}"} for at, day in enumerate(self.dates)
+        ]
+        self.unsent["options"] = [row for level in self.unsent["index"] for row in _options(level)]
+        self.unsent["members"] += [{"index": POOL, "name": name} for name in NAMES[1:]]
 
     @property
     def toml(self):
         chosen = self.settings
         text = f'[books.b]\nmodel = "{chosen["model"]}"\n[curves]\nrecovery = {chosen["curves"]}\n'
         text += f"[checks.carried_forward]\nthreshold = {chosen['carry']}\n"
+        text += f'[risk]\ncurrency = "EUR"\n[var]\nlevels = [50]\nwindow = {chosen["window"]}\n'
         text += '[scenarios.gone]\ndefaults = ["SOLO"]\n'
         if chosen["replay"]:
             text += f"[scenarios.past]\nreplay = [{self.dates[1]}, {self.dates[4]}]\n"
@@ -101,7 +122,7 @@ class World:
 
     def _quotes_of(self, days):
         """With gaps, which are sent late or never."""
-        chance = {"cds": 0.9, "rates": 1.0, "index": 0.9, "tranches": 0.95}
+        chance = {"cds": 0.9, "rates": 1.0, "index": 0.9, "tranches": 0.95, "options": 0.9, "fx": 0.8}
         sent = {}
         for kind, share in chance.items():
             sent[kind] = self._take(kind, lambda row, share=share: row["date"] in days and self.draw.random() < share)
@@ -109,8 +130,8 @@ class World:
         self.unsent["cds"] += thin
         return sent | {"cds": [row for row in sent["cds"] if row not in thin]}
 
-    def _position(self, label):
-        product = self.draw.choice(["cds", "cds", "index", "tranche"])
+    def _position(self, label, product=None):
+        product = product or self.draw.choice(PRODUCTS)
         row = {
             "book": self.draw.choice("ab"),
             "position": label,
@@ -119,9 +140,20 @@ class World:
         }
         row |= {"notional": str(self.draw.randrange(1, 20) * 10**6), "coupon_bp": "100", "tenor": "5Y"}
         row |= {"trade_date": self.draw.choice(self.dates[:5]), "upfront_pct": self.draw.choice(["", "2"])}
-        row |= {"name": self.draw.choice(NAMES) if product == "cds" else "", "index": FIRST * (product != "cds")}
-        attach, detach = self.draw.choice([("7", "10"), ("8", "20")]) if product == "tranche" else ("", "")
-        return row | {"attach_pct": attach, "detach_pct": detach}
+        row |= {"name": self.draw.choice(NAMES)} if product == "cds" else {"index": FIRST}
+        if product in ("tranche", "bespoke"):
+            row["attach_pct"], row["detach_pct"] = self.draw.choice([("7", "10"), ("8", "20")])
+        if product in ("basket", "bespoke"):
+            row |= {"pool": POOL, "rank": self.draw.choice("12") * (product == "basket")}
+        if product == "index_option":
+            expiry = self.draw.choice([self.dates[5], "2021-10-20"])
+            row |= {
+                "expiry": expiry,
+                "option_type": "payer",
+                "strike_bp": self.draw.choice(["20", "60"]),
+                "upfront_pct": "",
+            }
+        return row
 
     def _any(self, kind):
         return self.draw.choice(sorted(self.rows[kind].items()))[1]
@@ -130,7 +162,7 @@ class World:
 
     def first_delivery(self):
         days = {self.dates[0], *self.draw.sample(self.dates[1:], 3)}
-        positions = [self._position(f"p{number}") for number in range(8)]
+        positions = [self._position(f"p{number}", product) for number, product in enumerate(PRODUCTS)]
         return self.send(**self._quotes_of(days), members=self._take("members", bool), positions=positions)
 
     def another_date(self):
@@ -144,22 +176,32 @@ class World:
             **{k: self._take(k, lambda row: row["date"] in known and self.draw.random() < 0.3) for k in DATED}
         )
 
-    def correction(self):
+    def corrected_option(self):
+        return self.correction("options")
+
+    def corrected_fx(self):
+        return self.correction("fx")
+
+    def correction(self, kind=None):
         """Now and then in the wrong unit, so that a check rejects it."""
-        kind = self.draw.choice(DATED)
+        kind = kind or self.draw.choice(DATED)
         row, factor = self._any(kind), self.draw.choice([0.97, 1.04, 1.04, 100 if kind == "cds" else 1.02])
         if kind == "cds" and (
             held := [r for r in self.rows[kind].values() if r["name"] in NAMES and r["tenor"] == "5Y"]
         ):
             row = self.draw.choice(held)
         figure = next(column for column in KINDS[kind].figures if row.get(column))
-        stated = {column: row[column] for column in KINDS[kind].required}
+        stated = {column: row[column] for column in (*KINDS[kind].required, *KINDS[kind].key) if column in row}
         return self.send(**{kind: [stated | {figure: f"{float(row[figure]) * factor % 9e5:.4f}"}]})
 
     def withdrawal(self):
         """Gives the kind and key of a row, which is no longer one of the inputs."""
         kind = self.draw.choice(
-            [kind for kind in ("cds", "cds", "index", "tranches", "positions", "events") if self.rows.get(kind)]
+            [
+                kind
+                for kind in ("cds", "cds", "index", "tranches", "positions", "events", "options", "fx")
+                if self.rows.get(kind)
+            ]
         )
         key = key_of(kind, self._any(kind))
         row = self.rows[kind].pop(key)
@@ -237,6 +279,7 @@ class World:
             "model": ["base_correlation", "lhp"],
             "recovery": [0.4, 0.3],
             "carry": [1, 3],
+            "window": [2, 3],
             "replay": [False, True],
         }
         name, values = self.draw.choice(sorted((choices | {"curves": [0.4, 0.35]}).items()))
@@ -246,4 +289,5 @@ class World:
 DELIVERIES = (
     *("another_date", "another_date", "late_quotes", "correction", "correction", "withdrawal", "new_member", "default"),
     *("new_position", "corrected_position", "close", "event", "event", "amendment", "snapshot", "changed_setting"),
+    *("corrected_option", "corrected_fx"),
 )

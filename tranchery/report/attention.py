@@ -39,7 +39,8 @@ def attention(viewing: Viewing, is_latest: bool, index: str | None = None) -> tu
     summary = f"{said}, and {len(lasting):,} still open." if severities else "Nothing needs a person."
     return Notice("error" if "error" in severities else "warning" if severities else "ok", "", summary), [
         Section("New", "new", _ranked(new), open=_NEW_SHOWN),
-        Section("Still open", "open", [*_ranked(lasting), *earlier], open=min(_OPEN_SHOWN, len(lasting))),
+        Section("Still open", "open", _ranked(lasting), open=_OPEN_SHOWN),
+        Section("Over, but not acknowledged", "earlier", earlier, open=0),
     ]
 
 

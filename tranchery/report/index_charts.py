@@ -12,7 +12,7 @@ from tranchery.store.series import member_pillars
 _DASHES = ("solid", "dash", "dot", "dashdot", "longdash")
 _MOVERS = 10
 #: What `relative_error` is divided by.
-ERROR_AXIS = "Error (% of the par spread; equity: of its<br>upfront on 500 bp, or 5% a year if more)"
+ERROR_AXIS = "Error (% of the par spread;<br>equity: of its upfront on 500 bp,<br>or of 5% a year if more)"
 
 
 def label(row: Any) -> str:

@@ -96,7 +96,7 @@ class IndexHistory:
             yield from self._figure(
                 "Fit error over time",
                 data,
-                axis("Root mean square of the relative errors (%)") | {"rangemode": "tozero"},
+                axis("RMS relative error (%)") | {"rangemode": "tozero"},
                 showlegend=True,
             )
 
@@ -130,7 +130,7 @@ class IndexHistory:
         data.append(ticks("unhedged", {row.tranche: row.raw for row in sorted(rows, key=lambda row: row.dates)}))
         tranches = axis("Tranche", "category") | {"categoryarray": list(dict.fromkeys(row.tranche for row in rows))}
         title = f"Hedge errors over {counted(max((row.dates for row in rows), default=0), 'clean move')}, {self.index}"
-        yield from figure(title, data, tranches, axis("Root mean square move (% of notional)", "log"))
+        yield from figure(title, data, tranches, axis("RMS move (% of notional)", "log"))
 
     def parameters(self, model: str, today: Sequence[Any]) -> Iterator[Figure]:
         """Those that the model has today, with crosses on poor fits and rings on cold starts."""

@@ -3,6 +3,7 @@
 import csv
 import io
 from datetime import date
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -20,7 +21,7 @@ from tranchery.quotes.records import (
     Position,
     TrancheQuote,
 )
-from tranchery.quotes.schema import Form, field_names
+from tranchery.quotes.schema import Form, Kind, field_names
 from tranchery.store import issues
 from tranchery.store.statements import is_current
 from tranchery.store.tables.inputs import CDS_QUOTES, OPTIONS_QUOTES, QUOTE_TABLES
@@ -78,7 +79,13 @@ def _load(
     line = func.format("\t".join(["%s"] * len(columns)), *columns)
     query = select(func.string_agg(line, aggregate_order_by(func.chr(10), *key))).where(is_current(table), *which)
     lines = connection.scalar(query.where(table.c.as_of.between(first, last)) if kind.is_dated else query)
-    return QuoteFrame(record_type, _parse(lines or "", kind.fields))
+    return QuoteFrame(record_type, _parse(lines, kind.fields) if lines else _no_rows(kind).copy())
+
+
+@cache
+def _no_rows(kind: Kind) -> pd.DataFrame:
+    """Most homes have none of several kinds, and an empty text takes as long to parse as a day's quotes."""
+    return _parse("", kind.fields)
 
 
 def _parse(lines: str, forms: dict[str, Form]) -> pd.DataFrame:

@@ -72,6 +72,6 @@ def digest_of(
     lines.append("`tranchery show alerts` lists them, and `tranchery acknowledge ID --reason TEXT` closes one.")
     return (
         Severity(ordered[0][1].severity),
-        f"Tranchery: {counted(len(new), 'new alert')} ({rules})",
+        f"Tranchery: {counted(len(new), 'new alert')} ({rules})" + ", and P&L restated" * bool(restated),
         "\n".join([*lines, *told]),
     )

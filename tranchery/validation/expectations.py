@@ -15,7 +15,7 @@ from tranchery.validation.loading import load_great_expectations
 # The warning filters and Great Expectations' current context belong to the whole process.
 _ONE_SUITE_AT_A_TIME = threading.Lock()
 _SMALL = 5_000
-UNIQUE = "ExpectColumnValuesToBeUnique"
+UNIQUE, NOT_NULL = "ExpectColumnValuesToBeUnique", "ExpectColumnValuesToNotBeNull"
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +50,7 @@ def at_most(name: str, check: Check, explain: Callable[[int], str]) -> Rule:
 
 def failures(frame: pd.DataFrame, rules: Sequence[Rule]) -> Iterator[tuple[Rule, int]]:
     """Each failed rule with the row's position, rule by rule."""
-    rules = [rule for rule in rules if rule.severity != "off"]
+    rules = [rule for rule in rules if rule.severity != "off" and _can_fail(rule, frame)]
     if frame.empty or not rules:
         return
     gx = load_great_expectations()
@@ -75,6 +75,11 @@ def failures(frame: pd.DataFrame, rules: Sequence[Rule]) -> Iterator[tuple[Rule,
             raise RuntimeError(f"the {rule.name} check could not run: {result.exception_info}")
         for row in result.result.get("unexpected_index_list") or ():
             yield rule, int(row)
+
+
+def _can_fail(rule: Rule, frame: pd.DataFrame) -> bool:
+    """Most files leave most columns out."""
+    return rule.expectation == NOT_NULL or bool(frame[rule.arguments["column"]].notna().any())
 
 
 def failures_of_each(suites: Sequence[Suite]) -> list[list[tuple[Rule, int]]]:
@@ -103,11 +108,11 @@ Fault = tuple[str, str, NDArray[np.bool_]]
 
 
 def rules_against(frame: pd.DataFrame, faults: Sequence[Fault]) -> Iterator[Rule]:
-    """Adds a column for each to the frame."""
-
-    def saying(message: str) -> Callable[[int], str]:
-        return lambda _: message
-
-    for number, (rule, message, rows) in enumerate(faults):
-        frame[f"fault_{number}"] = rows.astype(int)
-        yield between(rule, f"fault_{number}", saying(message), max_value=0)
+    """A row is charged with its first. Faults of one name share a column and a rule, since each rule takes time."""
+    first = np.full(len(frame), -1)
+    for number, (_, _, rows) in reversed(list(enumerate(faults))):
+        first[rows] = number
+    for name in dict.fromkeys(name for name, _, _ in faults):
+        own = [number for number, fault in enumerate(faults) if fault[0] == name]
+        frame[f"fault_{name}"] = np.isin(first, own).astype(int)
+        yield between(name, f"fault_{name}", lambda row: faults[first[row]][1], max_value=0)

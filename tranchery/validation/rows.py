@@ -27,7 +27,7 @@ from tranchery.quotes.kinds import (
 from tranchery.quotes.table import Table
 from tranchery.settings import Checks
 from tranchery.validation.coupons import agreeing_row
-from tranchery.validation.expectations import UNIQUE, Rule, Suite, Validator, between, failures_of_each
+from tranchery.validation.expectations import NOT_NULL, UNIQUE, Rule, Suite, Validator, between, failures_of_each
 from tranchery.validation.fx_rows import fx_rules
 from tranchery.validation.option_rows import option_rules
 from tranchery.validation.positions import coupon_slips, position_rules
@@ -134,7 +134,7 @@ def _type_rules(table: Table, frame: pd.DataFrame) -> Iterator[Rule]:
     frame["complete"] = np.where(np.any(list(absent.values()), axis=0), np.nan, 1.0)
     yield Rule(
         "missing_value",
-        "ExpectColumnValuesToNotBeNull",
+        NOT_NULL,
         {"column": "complete"},
         lambda row: f"the row has no {' or '.join(name for name, rows in absent.items() if rows[row])}",
     )
