@@ -15,9 +15,12 @@ NAMES = [
     "commands",
     "start_up",
     "book",
+    "var",
+    "options",
     "history",
     "ingest",
     "queries",
+    "pages",
     "backfill",
 ]
 

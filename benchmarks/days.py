@@ -1,11 +1,14 @@
 """The days that whole commands and fits are timed on, and the two yardsticks that they are timed against."""
 
 import csv
+import json
+import os
 import subprocess
 import sys
 import time
 from datetime import date
 from functools import cache
+from pathlib import Path
 
 import numpy as np
 
@@ -31,6 +34,17 @@ def import_seconds():
 def quantlib_seconds():
     """Q: QuantLib bootstrapping 125 curves of four tenors."""
     return best_seconds(lambda: quantlib_survival(IG9_DAY, TENORS, _spreads(), benchmark_market().discount), repeats=3)
+
+
+def ore_seconds(*jobs):
+    """For each job of `ore_peer.py`, one trade in one scenario."""
+    here = Path(__file__).parent
+    python = os.environ.get("TRANCHERY_ORE_PYTHON") or here.parent / ".venv-peer/bin/python"
+    command = [python, "-P", here / "ore_peer.py", data_path("peers/ore"), *jobs]
+    done = subprocess.run(command, capture_output=True, text=True)
+    if done.returncode:
+        raise RuntimeError(done.stderr)
+    return json.loads(done.stdout.splitlines()[-1])
 
 
 @cache

@@ -1,26 +1,20 @@
 """A date's option smiles against QuantLib's curves, and an option in a scenario against ORE."""
 
-import json
-import os
-import subprocess
 from datetime import date
-from pathlib import Path
 
 import numpy as np
 
-from benchmarks.days import quantlib_seconds
+from benchmarks.days import ore_seconds, quantlib_seconds
 from benchmarks.harness import Result, best_seconds, has_outside_data
 from tests.models.option_smile.cases import synthetic_market
 from tests.option_markets import crash_markets
-from tests.outside_data import data_path
 from tranchery.market.curves import DiscountCurve
 from tranchery.market.index_option import IndexOption
 from tranchery.market.index_option_forward import Forward, Underlying
 from tranchery.models.fit import Status
 from tranchery.models.option_smile import OptionSmile, Surface
 
-HERE = Path(__file__).parent
-# The option and the pillars of `ore_option_peer.py`.
+# The option and the pillars of `ore_peer.py`.
 DAY, EXPIRY, MATURITY = date(2025, 2, 10), date(2025, 5, 21), date(2029, 12, 20)
 PILLARS = np.array([1.0, 2.0, 3.0, 5.0, 7.0])
 SCENARIOS = 1000
@@ -66,7 +60,7 @@ def scenario_prices():
     own = best_seconds(prices, 20) / SCENARIOS
     if not has_outside_data():
         return [Result("an option in a scenario, microseconds", 1e6 * own, detail="ORE's market is third-party data")]
-    peer = ore_seconds()
+    peer = ore_seconds("integration", "black")
     return [
         Result(
             f"ORE's {engine} engine / an option in a scenario",
@@ -77,12 +71,3 @@ def scenario_prices():
         # The target is set against the engine that ORE's example configures.
         for engine, target in (("integration", 20), ("black", None))
     ]
-
-
-def ore_seconds():
-    python = os.environ.get("TRANCHERY_ORE_PYTHON") or HERE.parent / ".venv-peer/bin/python"
-    command = [python, "-P", HERE / "ore_option_peer.py", data_path("peers/ore")]
-    done = subprocess.run(command, capture_output=True, text=True)
-    if done.returncode:
-        raise RuntimeError(done.stderr)
-    return json.loads(done.stdout.splitlines()[-1])

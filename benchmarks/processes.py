@@ -16,6 +16,8 @@ from tests.installation import Installation, scratch_home
 class Usage:
     seconds: float
     peak_bytes: int
+    #: Of all its processes, were their peaks to coincide and nothing to be shared.
+    summed_bytes: int
 
 
 @contextmanager
@@ -33,20 +35,20 @@ def _peak_bytes(pid):
         for member in (parent := psutil.Process(pid), *parent.children(recursive=True)):
             with suppress(OSError):
                 peaks += map(int, re.findall(r"VmHWM:\s*(\d+)", Path(f"/proc/{member.pid}/status").read_text()))
-    return 1024 * max(peaks)
+    return 1024 * max(peaks), 1024 * sum(peaks)
 
 
 def watched(scratch, *arguments):
     """Wall time of a whole command, and the peak resident memory of its largest process."""
-    start, peak = time.perf_counter(), 0
+    start, peaks = time.perf_counter(), (0, 0)
     with (scratch.home / "benchmark.log").open("w+") as log:
         process = scratch.start(*arguments, stdout=log, stderr=log)
         waiter = threading.Thread(target=process.wait)
         waiter.start()
         while waiter.is_alive():
-            peak = max(peak, _peak_bytes(process.pid))
+            peaks = tuple(map(max, peaks, _peak_bytes(process.pid)))
             waiter.join(0.5)
         log.seek(0)
         if process.returncode:
             raise RuntimeError(log.read())
-    return Usage(time.perf_counter() - start, peak)
+    return Usage(time.perf_counter() - start, *peaks)

@@ -96,26 +96,48 @@ def _period_days(as_of: date, maturity: date, holidays: Holidays) -> IntArray:
     )
 
 
+class _Layout:
+    """What of `_Contracts` no rate changes. `rows`, `observed`, `fractions` and `paid` run over all their periods."""
+
+    def __init__(self, as_of: date, maturities: tuple[date, ...], holidays: Holidays, knots: tuple[float, ...]):
+        schedules = [_period_days(as_of, maturity, holidays) for maturity in maturities]
+        start, end, paid = np.concatenate(schedules).T
+        # Survival is observed at the end of a day, so a period covers (start - 1, end - 1].
+        times = np.unique(np.concatenate([[0.0], knots, (end - 1) / 365]))
+        self.maturities = np.array([dates.years_between(as_of, maturity) for maturity in maturities])
+        self.times = times[times <= self.maturities.max()]
+        self.ends = np.searchsorted(self.times, self.maturities)
+        self.rows = np.repeat(np.arange(len(schedules)), [len(schedule) for schedule in schedules])
+        self.observed = np.searchsorted(self.times, (end - 1) / 365)
+        self.fractions, self.paid = (end - start) / 360, paid / 365
+        self.origins = np.zeros((len(schedules), len(self.times)))
+        for row, own in enumerate(self.rows == np.arange(len(schedules))[:, None]):
+            observed = self.observed[own]
+            self.origins[row, : observed[-1]] = np.repeat(
+                (start[own] - 1) / 365 - _HALF_DAY, np.diff(observed, prepend=0)
+            )
+        self.settlement = dates.years_between(as_of, dates.settlement_date(as_of, holidays))
+        self.accruals = np.array([(1 - schedule[0, 0]) / 360 for schedule in schedules])
+
+
+# Every scenario of a date has the same one.
+_layout = lru_cache(maxsize=64)(_Layout)
+
+
 class _Contracts:
     """Standard contracts of several maturities, laid on one grid that holds every knot of both curves."""
 
     def __init__(self, as_of: date, maturities: Sequence[date], discount: DiscountCurve, knots: Sequence[float] = ()):
-        holidays = discount.holidays
-        schedules = [_period_days(as_of, maturity, holidays) for maturity in maturities]
-        # Survival is observed at the end of a day, so a period covers (start - 1, end - 1].
-        times = np.unique(np.concatenate([[0.0], knots, discount.times, *((s[:, 1] - 1) / 365 for s in schedules)]))
-        self.maturities = np.array([dates.years_between(as_of, maturity) for maturity in maturities])
-        self.times = times[times <= self.maturities.max()]
-        self.ends = np.searchsorted(self.times, self.maturities)
+        layout = _layout(as_of, tuple(maturities), discount.holidays, (*knots, *discount.times.tolist()))
+        self.maturities, self.times, self.ends = layout.maturities, layout.times, layout.ends
+        self.origins, self.accruals = layout.origins, layout.accruals
         factors = discount.discount(self.times)
         self.forwards = -np.diff(np.log(factors)) / np.diff(self.times)
-        self.coupons, self.origins = np.zeros((2, len(schedules), len(self.times)))
-        for row, (start, end, paid) in enumerate(schedule.T for schedule in schedules):
-            observed = np.searchsorted(self.times, (end - 1) / 365)
-            self.coupons[row, observed] = (end - start) / 360 * discount.discount(paid / 365) / factors[observed]
-            self.origins[row, : observed[-1]] = np.repeat((start - 1) / 365 - _HALF_DAY, np.diff(observed, prepend=0))
-        self.settled = float(discount.discount(dates.years_between(as_of, dates.settlement_date(as_of, holidays))))
-        self.accruals = np.array([(1 - schedule[0, 0]) / 360 for schedule in schedules])
+        self.coupons = np.zeros(self.origins.shape)
+        self.coupons[layout.rows, layout.observed] = (
+            layout.fractions * discount.discount(layout.paid) / factors[layout.observed]
+        )
+        self.settled = float(discount.discount(layout.settlement))
 
 
 def value_cds(as_of: date, maturity: date, curve: HazardCurve, recovery: float, discount: DiscountCurve) -> CdsValue:

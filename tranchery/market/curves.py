@@ -1,6 +1,7 @@
 """Discount and hazard curves. Both are piecewise-flat rates, and the last rate runs on for ever."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -35,10 +36,13 @@ class DiscountCurve:
         """One continuously compounded rate."""
         return cls(np.array([1.0]), np.exp(np.array([-rate])))
 
+    @cached_property
+    def _logs(self) -> tuple[FloatArray, FloatArray, float]:
+        knots, logs = np.concatenate([[0.0], self.times]), np.concatenate([[0.0], np.log(self.factors)])
+        return knots, logs, (logs[-2] - logs[-1]) / (knots[-1] - knots[-2])
+
     def discount(self, times: ArrayLike) -> FloatArray:
-        knots = np.concatenate([[0.0], self.times])
-        logs = np.concatenate([[0.0], np.log(self.factors)])
-        last_rate = (logs[-2] - logs[-1]) / (knots[-1] - knots[-2])
+        knots, logs, last_rate = self._logs
         at = np.asarray(times, dtype=float)
         return np.exp(np.interp(at, knots, logs) - last_rate * np.maximum(at - knots[-1], 0.0))
 

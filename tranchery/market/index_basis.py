@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
@@ -63,9 +64,14 @@ def match_index(pool: Pool, quotes: Sequence[Quote], discount: DiscountCurve) ->
 
 
 def _solve_factor(pool: Pool, quote: Quote, weights: LegWeights, fixed: FloatArray, scaled: FloatArray) -> float:
+    # The upfront is linear in the pool's expected loss and its expected notional on each date.
+    losses, owed = pool.losses, quote.running * weights.annuity
+    of_survivors = float(losses.sum() * weights.protection.sum()) - (quote.upfront or 0.0)
+
+    @cache
     def mismatch(factor: float) -> float:
-        legs = name_legs(-np.expm1(-fixed - factor * scaled), pool.recoveries, weights)
-        return float(pool.weights @ legs.upfront(quote.running)) - (quote.upfront or 0.0)
+        survival = np.exp(-fixed - factor * scaled)
+        return of_survivors - float(losses @ survival @ weights.protection + pool.weights @ survival @ owed)
 
     if mismatch(0.0) > 0:
         raise ValueError(f"the {quote.tranche.tenor} index quote needs a negative hazard after the shorter tenors")

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from datetime import date
 from enum import StrEnum
+from functools import lru_cache
 from typing import Self
 
 import numpy as np
@@ -86,6 +87,7 @@ class Schedule:
         times = np.append(self.times[:count], end)
         return Schedule(times, self.payment_times[:count], accruals, self.accrued, self.settlement_time)
 
+    @lru_cache(maxsize=64)  # noqa: B019
     def leg_weights(self, discount: DiscountCurve) -> LegWeights:
         settled = discount.discount(self.settlement_time)
         at_default = discount.discount((self.times[:-1] + self.times[1:]) / 2) / settled

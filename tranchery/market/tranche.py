@@ -126,11 +126,10 @@ class TrancheBook:
         weights = {schedule: schedule.leg_weights(discount) for schedule in schedules}
         self.times = np.unique(np.concatenate([leg.times for leg in weights.values()]))
         self._protection, self._annuity = np.zeros((2, len(self.times), len(tranches)))
-        for column, tranche in enumerate(tranches):
-            leg = weights[tranche.schedule]
-            rows = np.searchsorted(self.times, leg.times)
-            np.add.at(self._protection[:, column], rows, leg.protection)
-            np.add.at(self._annuity[:, column], rows, leg.annuity)
+        for schedule, leg in weights.items():
+            rows, is_own = np.searchsorted(self.times, leg.times), [t.schedule is schedule for t in tranches]
+            self._protection[:, is_own] = np.bincount(rows, leg.protection, len(self.times))[:, None]
+            self._annuity[:, is_own] = np.bincount(rows, leg.annuity, len(self.times))[:, None]
         self._place_strikes(attach, detach, pool)
 
     def _place_strikes(self, attach: FloatArray, detach: FloatArray, pool: Pool) -> None:

@@ -12,6 +12,7 @@ from scipy.special import log_ndtr
 
 from tranchery.numerics.arrays import FloatArray, IntArray
 from tranchery.numerics.compiler import kernel, summing_kernel
+from tranchery.numerics.equal_names import count_distribution
 
 _REACH = 8.5
 _FACTOR_RANGE = 6.5
@@ -62,6 +63,7 @@ def _moments(scaled: FloatArray, shift: float, amounts: FloatArray) -> tuple[flo
     return mean, variance
 
 
+@kernel
 def factor_nodes(
     thresholds: FloatArray, amounts: FloatArray, correlation: float, cap: float, step: float
 ) -> tuple[IntArray, FloatArray, FloatArray, FloatArray, NDArray[np.bool_]]:
@@ -71,52 +73,61 @@ def factor_nodes(
     factor at which every name has defaulted count as one node.
     """
     half, (dates, names) = int(_FACTOR_RANGE / step), thresholds.shape
-    factors = np.arange(-half, half + 1, dtype=np.float64) * step
-    weights = np.exp(-0.5 * factors * factors) * (step / math.sqrt(2 * math.pi))
-    stretch = 1 / math.sqrt(1 - correlation)
+    stretch, unit = 1 / math.sqrt(1 - correlation), 0.0
+    for amount in amounts:
+        unit = max(unit, amount)
     # Padded with names that lose nothing, so that the vector loop leaves no scalar remainder.
-    scaled, padded = np.zeros((dates, -(-names // 32) * 32)), np.zeros(-(-names // 32) * 32)
-    scaled[:, :names], padded[:names] = stretch * thresholds, amounts
-    shifts = math.sqrt(correlation) * stretch * factors
-    first = np.maximum(shifts.searchsorted(scaled[:, :names].min(axis=1) - _CERTAIN) - 1, 0)
-    size = dates * len(factors) - int(first.sum())
-    places, mean, doubt = np.empty((2, size), dtype=np.int64), np.empty(size), np.empty(size, dtype=np.bool_)
-    count = _find_nodes(
-        scaled, padded / amounts.max(), factors, shifts, first, cap / amounts.max(), places, mean, doubt
-    )
-    date, node = places[0, :count], places[1, :count]
-    weight = np.where(node == first[date], weights.cumsum()[node], weights[node])
-    return date, factors[node], weight, amounts.max() * mean[:count], doubt[:count]
+    scaled, padded = np.zeros(-(-names // 32) * 32), np.zeros(-(-names // 32) * 32)
+    for i in range(names):
+        padded[i] = amounts[i] / unit
+    size, count, loading = dates * (2 * half + 1), 0, math.sqrt(correlation) * stretch
+    date, doubt = np.empty(size, dtype=np.int64), np.empty(size, dtype=np.bool_)
+    factor, weight, mean, densities = np.empty(size), np.empty(size), np.empty(size), np.empty(2 * half + 1)
+    for j in range(2 * half + 1):
+        densities[j] = math.exp(-0.5 * ((j - half) * step) ** 2) * (step / math.sqrt(2 * math.pi))
+    for t in range(dates):
+        lowest, mass = np.inf, 0.0
+        for i in range(names):
+            scaled[i] = stretch * thresholds[t, i]
+            lowest = min(lowest, scaled[i])
+        for j in range(2 * half + 1):
+            m, mass = (j - half) * step, mass + densities[j]
+            if j < 2 * half and loading * (m + step) < lowest - _CERTAIN:
+                continue
+            expected, variance = _moments(scaled, loading * m, padded)
+            # Bennett's inequality, with losses in units of the largest amount.
+            spread, distance, is_above = max(variance, 1e-30), abs(expected - cap / unit), expected >= cap / unit
+            certainty = (spread + distance) * np.log1p(distance / spread) - distance
+            settled = certainty + m * m / 2 > _NEGLIGIBLE
+            if not is_above and certainty + max(m, 0.0) ** 2 / 2 > _NEGLIGIBLE:
+                break
+            if is_above or not settled:
+                date[count], factor[count], weight[count] = t, m, mass
+                mean[count], doubt[count] = unit * expected, not settled
+                count += 1
+            mass = 0.0
+    return date[:count], factor[:count], weight[:count], mean[:count], doubt[:count]
 
 
 @kernel
-def _find_nodes(
-    scaled: FloatArray,
-    amounts: FloatArray,
-    factors: FloatArray,
-    shifts: FloatArray,
-    first: IntArray,
-    cap: float,
-    places: IntArray,
-    mean: FloatArray,
-    doubt: NDArray[np.bool_],
-) -> int:
-    """Losses are in units of the largest amount."""
-    count = 0
-    for t in range(len(scaled)):
-        for j in range(first[t], len(factors)):
-            m = factors[j]
-            expected, variance = _moments(scaled[t], shifts[j], amounts)
-            # Bennett's inequality.
-            spread, distance = max(variance, 1e-30), abs(expected - cap)
-            certainty = (spread + distance) * np.log1p(distance / spread) - distance
-            settled = certainty + m * m / 2 > _NEGLIGIBLE
-            if expected < cap and certainty + max(m, 0.0) ** 2 / 2 > _NEGLIGIBLE:
-                break
-            if expected >= cap or not settled:
-                places[0, count], places[1, count], mean[count], doubt[count] = t, j, expected, not settled
-                count += 1
-    return count
+def excess_of_equal_names(
+    thresholds: FloatArray, amounts: FloatArray, correlation: float, cap: float, step: float
+) -> FloatArray:
+    """E[(loss - cap)+] on each date, where all `amounts` are the same. One call does what would take a dozen."""
+    date, factor, weight, mean, doubt = factor_nodes(thresholds, amounts, correlation, cap, step)
+    excess, count = np.zeros(len(thresholds)), 0
+    for node in range(len(date)):
+        excess[date[node]] += weight[node] * (mean[node] - cap)
+        if doubt[node]:
+            date[count], factor[count], weight[count] = date[node], factor[node], weight[node]
+            count += 1
+    chances = normal_cdfs(conditional_scores(thresholds, correlation, date[:count], factor[:count]))
+    distribution = count_distribution(chances, max(math.ceil(cap / amounts[0]), 1))
+    for defaults in range(len(distribution)):
+        room = max(cap - defaults * amounts[0], 0.0)
+        for node in range(count):
+            excess[date[node]] += weight[node] * room * distribution[defaults, node]
+    return excess
 
 
 @kernel

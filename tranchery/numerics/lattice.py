@@ -45,7 +45,7 @@ class LossLattice:
 
     def distribution(self, default_chances: FloatArray, points: int) -> FloatArray:
         """P(loss = k units) for k < points, as [points, states], from default probabilities [names, states]."""
-        if self._counts_suffice:
+        if self.counts_suffice:
             return count_distribution(np.ascontiguousarray(default_chances), points)
         return loss_distribution(self.first, self.steps, self._outcome_chances(default_chances), points)
 
@@ -68,14 +68,14 @@ class LossLattice:
 
     def room_gradient(self, default_chances: FloatArray, rooms: FloatArray) -> FloatArray:
         """-d E[rooms[loss in units]] / d default probability, as [names, states]. The room is zero past its end."""
-        if self._counts_suffice:
+        if self.counts_suffice:
             return count_gradient(np.ascontiguousarray(default_chances), rooms - np.append(rooms[1:], 0.0))
         gradient = room_gradient(self.first, self.steps, self._outcome_chances(default_chances), rooms)
         gradient *= self.shares[:, None]
         return gradient if len(self.steps) == len(self.amounts) else np.add.reduceat(gradient, self.first[:-1])
 
     @cached_property
-    def _counts_suffice(self) -> bool:
+    def counts_suffice(self) -> bool:
         return len(self.steps) == len(self.amounts) and bool(((self.steps == 1) & (self.shares == 1)).all())
 
     def _outcome_chances(self, default_chances: FloatArray) -> FloatArray:

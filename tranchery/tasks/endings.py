@@ -8,6 +8,7 @@ from typing import ParamSpec, TypeVar, cast
 
 from prefect import get_run_logger
 from prefect.exceptions import MissingContextError
+from prefect.runtime import flow_run
 from prefect.states import Failed
 
 from tranchery.phrases import inert, listed
@@ -21,7 +22,9 @@ Result = TypeVar("Result")
 class _ToRunLog(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         with suppress(MissingContextError):
-            get_run_logger().log(record.levelno, "%s", record.getMessage())
+            # A task that runs outside any flow has no log to write to.
+            if flow_run.id:
+                get_run_logger().log(record.levelno, "%s", record.getMessage())
 
 
 LOG.addHandler(_ToRunLog())

@@ -16,11 +16,12 @@ class Market:
     """What cannot be built raises `ValueError`.
 
     A model's name-level parameters belong to the curves that it was fitted to. They are used only `as_fitted`, which is
-    for a state that has not been shifted; otherwise the model derives them again.
+    for a state that has not been shifted; otherwise the model derives them again. One that `is_one_of_many` is
+    only compared with others like it, so a product may use a quicker method whose small error they share.
     """
 
-    def __init__(self, state: MarketState, as_fitted: bool = False) -> None:
-        self.state, self._as_fitted = state, as_fitted
+    def __init__(self, state: MarketState, as_fitted: bool = False, is_one_of_many: bool = False) -> None:
+        self.state, self._as_fitted, self.is_one_of_many = state, as_fitted, is_one_of_many
         self._built: dict[Hashable, Any] = {}
 
     def once(self, key: Hashable, build: Callable[[], Built]) -> Built:

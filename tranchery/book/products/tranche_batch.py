@@ -13,13 +13,15 @@ from tranchery.book.market.state import Level
 from tranchery.book.notes import Note, Standing
 from tranchery.book.products.swap import CreditSwap
 from tranchery.market.tranche import Tranche, TrancheBook
+from tranchery.models.correlation.few_dates import interpolated_base_losses
+from tranchery.models.correlation.skew import SkewPricer
 from tranchery.models.protocol import NameSensitivity
 from tranchery.numerics.arrays import FloatArray
 from tranchery.pricing.cautions import cautions
 from tranchery.pricing.tranches import arbitrages
 
 # A book's matrices grow with the square of its tranches.
-_TRANCHES_AT_ONCE = 24
+_TRANCHES_AT_ONCE = 40
 
 
 class _Part(NamedTuple):
@@ -36,6 +38,7 @@ class TrancheBatch:
 
     def __init__(self, contracts: Sequence[CreditSwap], fit: FitKey, market: Market) -> None:
         self.contracts, self.fit, self.index = contracts, fit, fit.index_name
+        self._is_one_of_many = market.is_one_of_many
         self._all_tenors, self.market = market.pricer(fit)
         self.schedule = market.pools(self.index).schedule(contracts[0].maturity)
         self.pricer = self._all_tenors.at_maturity(self.schedule.maturity)
@@ -57,6 +60,8 @@ class TrancheBatch:
 
     @cached_property
     def base_losses(self) -> FloatArray:
+        if self._is_one_of_many and isinstance(self.pricer, SkewPricer):
+            return interpolated_base_losses(self.pricer, self.schedule.times, self.strikes)
         return self.pricer.base_losses(self.schedule.times, self.strikes)
 
     @cached_property

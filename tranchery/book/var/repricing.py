@@ -24,7 +24,7 @@ class Repricing:
         self._start = self._values(state, np.zeros(len(contracts)))
 
     def _values(self, state: MarketState, values: FloatArray, only_lacking: bool = False) -> FloatArray:
-        market = Market(state)
+        market = Market(state, is_one_of_many=True)
         for batch, places in self._batches:
             if not only_lacking or np.isnan(values[places]).any():
                 found = np.full(len(batch), np.nan)

@@ -1,5 +1,6 @@
 """The Gaussian copula on a heterogeneous pool, through the shared recursion."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -11,6 +12,7 @@ from tranchery.market.pool import Pool
 from tranchery.numerics.arrays import FloatArray, IntArray
 from tranchery.numerics.gaussian_factor import (
     conditional_scores,
+    excess_of_equal_names,
     factor_nodes,
     mean_effects,
     normal_cdfs,
@@ -85,15 +87,25 @@ class FixedRecoveryCopula(Copula):
         self.amounts = pool.losses
         self.thresholds = thresholds_of(self.defaults)
 
-    def nodes(self, strike: float, correlation: float) -> Nodes:
+    def _step(self, strike: float, correlation: float) -> float:
         # A homogeneous pool crosses the strike most sharply, so its width is a safe one for any pool.
         share = strike / self.largest_loss
         names = self.largest_loss**2 / (self.amounts @ self.amounts)
-        width = min(np.sqrt(2 * np.pi * share * (1 - share) / names) * np.exp(ndtri(share) ** 2 / 2), 0.4)
-        step = (_LONGEST_STEP**-2 + correlation / (1 - correlation) / (_STEP_IN_WIDTHS * width) ** 2) ** -0.5
-        return Nodes(*factor_nodes(self.thresholds, self.amounts, correlation, strike, step))
+        width = min(math.sqrt(2 * math.pi * share * (1 - share) / names) * math.exp(ndtri(share) ** 2 / 2), 0.4)
+        return float((_LONGEST_STEP**-2 + correlation / (1 - correlation) / (_STEP_IN_WIDTHS * width) ** 2) ** -0.5)
+
+    def nodes(self, strike: float, correlation: float) -> Nodes:
+        step = self._step(strike, correlation)
+        return Nodes(*factor_nodes(self.thresholds, self.amounts, float(correlation), float(strike), step))
+
+    @property
+    def _counts_suffice(self) -> bool:
+        return self.pool.lattice.counts_suffice
 
     def _excess_loss(self, strike: float, correlation: float) -> FloatArray:
+        if self._counts_suffice:
+            step = self._step(strike, correlation)
+            return excess_of_equal_names(self.thresholds, self.amounts, float(correlation), float(strike), step)
         nodes = self.nodes(strike, correlation)
         capped = np.full(len(nodes.date), strike)
         capped[nodes.in_doubt] = self._capped(

@@ -39,6 +39,10 @@ class StochasticRecoveryCopula(FixedRecoveryCopula):
     def _shares(self, sizes: FloatArray) -> FloatArray:
         return np.maximum(1 - np.abs(sizes[self._owners] - self._steps[:, None]), 0.0)
 
+    @property
+    def _counts_suffice(self) -> bool:
+        return False
+
     def _capped(self, strike: float, correlation: float, date: IntArray, factor: FloatArray) -> FloatArray:
         _, _, chances, sizes = self._states(correlation, date, factor)
         room = strike - self._unit * np.arange(np.ceil(strike / self._unit))

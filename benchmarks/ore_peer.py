@@ -1,11 +1,12 @@
-"""ORE's cost of one index option in one scenario of a historical VaR. Run by the Python that has ORE.
+"""ORE's cost of one trade in one scenario of a historical VaR. Run by the Python that has ORE.
 
-    python ore_option_peer.py MARKET_FOLDER
+    python ore_peer.py MARKET_FOLDER JOB...
 
 The folder is ORE's own example market of 2025-02-10, and the history is synthetic. The cost is the difference between a
-long run and a short one, which leaves out ORE's start-up. The last line printed is JSON: seconds, by engine.
+long run and a short one, which leaves out ORE's start-up. The last line printed is JSON: seconds, by job.
 """
 
+import copy
 import csv
 import json
 import math
@@ -17,18 +18,60 @@ import tempfile
 import time
 from datetime import date, timedelta
 from pathlib import Path
+from typing import NamedTuple
 from xml.etree import ElementTree as xml
 
 import ORE
 
 DAY, EXPIRY, MATURITY = date(2025, 2, 10), "2025-05-21", "2029-12-20"
-PRODUCT, INDEX = "IndexCreditDefaultSwapOption", "RED:2I65BYEG6"
-CURVES = [f"{INDEX}_{years}Y" for years in (1, 2, 3, 5, 7, 10)]
+OPTION, INDEX = "IndexCreditDefaultSwapOption", "RED:2I65BYEG6"
 PILLARS = (1, 2, 3, 5, 7)
-SHORT, LONG, REPEATS = 10, 3010, 5
-ENGINES = {
-    "integration": ("LognormalAdjustedIndexSpread", "NumericalIntegrationEngine"),
-    "black": ("Black", "BlackIndexCdsOptionEngine"),
+FROM_TODAY = {"StartDate": str(DAY), "ProtectionStart": str(DAY), "UpfrontDate": "2025-02-13"}
+PAYER = dict.fromkeys(["ExerciseDate", "StartDate", "ProtectionStart"], EXPIRY) | {
+    "Strike": "0.0055",
+    "StrikeType": "Spread",
+}
+
+
+class Job(NamedTuple):
+    """`engine` replaces elements and parameters of the example's. `moves` are those of the short run and the long."""
+
+    product: str
+    terms: dict
+    engine: dict
+    index_years: tuple
+    moves: tuple
+    repeats: int
+
+
+JOBS = {
+    "integration": Job(
+        OPTION,
+        PAYER,
+        {"Model": "LognormalAdjustedIndexSpread", "Engine": "NumericalIntegrationEngine"},
+        (*PILLARS, 10),
+        (10, 3010),
+        5,
+    ),
+    "black": Job(
+        OPTION, PAYER, {"Model": "Black", "Engine": "BlackIndexCdsOptionEngine"}, (*PILLARS, 10), (10, 3010), 5
+    ),
+    "cds": Job("CreditDefaultSwap", FROM_TODAY, {}, (), (10, 510), 2),
+    # Fixed recoveries and a bucket for each name, as ours has. The example's own engine is slower.
+    "tranche": Job(
+        "SyntheticCDO",
+        FROM_TODAY | {"AttachmentPoint": "0.03", "DetachmentPoint": "0.07"},
+        {"useStochasticRecovery": "N", "buckets": "124"},
+        (3, 5),
+        (2, 22),
+        1,
+    ),
+}
+OWN_MARKET = {
+    OPTION: f"""<CDSVolatilities><Simulate>true</Simulate><ReactionToTimeDecay>ForwardVariance</ReactionToTimeDecay>
+        <Names><Name>{INDEX}</Name></Names><Expiries>3M,1Y</Expiries></CDSVolatilities>""",
+    "SyntheticCDO": f"""<BaseCorrelations><Simulate>false</Simulate><IndexNames><IndexName>{INDEX}</IndexName></IndexNames>
+        <Terms>3Y,5Y</Terms><DetachmentPoints>0.03,0.07,0.15,1.0</DetachmentPoints></BaseCorrelations>""",
 }
 SIMULATION = """<Simulation><Market>
   <BaseCurrency>USD</BaseCurrency>
@@ -41,10 +84,7 @@ SIMULATION = """<Simulation><Market>
     <SimulateSurvivalProbabilities>true</SimulateSurvivalProbabilities>
     <Calendars><Calendar name="">WeekendsOnly</Calendar></Calendars>
   </DefaultCurves>
-  <CDSVolatilities>
-    <Simulate>true</Simulate><ReactionToTimeDecay>ForwardVariance</ReactionToTimeDecay>
-    <Names><Name>{index}</Name></Names><Expiries>3M,1Y</Expiries>
-  </CDSVolatilities>
+  {own}
 </Market></Simulation>"""
 SETUP = {
     "asofDate": DAY,
@@ -68,32 +108,36 @@ SETUP = {
 }
 
 
-def prepare(source):
-    """The example's market, and its option as a three-month payer at 55 bp, in the working folder."""
+def prepare(source, job):
+    """The example's market and the job's trades, in the working folder. Gives the curves that move, and how many trades."""
     for file in source.iterdir():
         shutil.copyfile(file, file.name)
     # ORE would spend seconds at each start on implying the spreads of unrelated bonds.
     quotes = Path("marketdata.csv").read_text().splitlines(keepends=True)
     Path("marketdata.csv").write_text("".join(line for line in quotes if ",BOND" not in line))
-    trade = xml.parse("portfolio.xml").find(f"Trade[TradeType='{PRODUCT}']")
-    terms = dict.fromkeys(["ExerciseDate", "StartDate", "ProtectionStart"], EXPIRY)
-    for field, text in (
-        terms | {"EndDate": MATURITY, "Rate": "0.01", "Strike": "0.0055", "StrikeType": "Spread"}
-    ).items():
-        trade.find(f".//{field}").text = text
-    Path("portfolio.xml").write_text(f"<Portfolio>{xml.tostring(trade, encoding='unicode')}</Portfolio>")
-    tenors, names = ",".join(f"{years}Y" for years in PILLARS), "".join(f"<Name>{name}</Name>" for name in CURVES)
-    Path("simulation.xml").write_text(SIMULATION.format(tenors=tenors, names=names, index=INDEX))
-
-
-def choose_engine(model, engine):
+    names = [name.text for name in xml.parse("referencedata.xml").findall(f"*[@id='{INDEX}']//Underlying/Name")]
+    example, portfolio = xml.parse("portfolio.xml").find(f"Trade[TradeType='{job.product}']"), xml.Element("Portfolio")
+    each = [{"CreditCurveId": name} for name in names] if job.product == "CreditDefaultSwap" else [{}]
+    for number, own in enumerate(each):
+        portfolio.append(trade := copy.deepcopy(example))
+        trade.set("id", f"trade {number}")
+        for field, text in (job.terms | own | {"EndDate": MATURITY, "Rate": "0.01"}).items():
+            for element in trade.iter(field):
+                element.text = text
+    xml.ElementTree(portfolio).write("portfolio.xml")
     engines = xml.parse("pricingengine.xml")
-    product = engines.find(f"Product[@type='{PRODUCT}']")
-    product.find("Model").text, product.find("Engine").text = model, engine
+    for element in engines.find(f"Product[@type='{job.product}']").iter():
+        element.text = job.engine.get(element.get("name", element.tag), element.text)
     engines.write("pricingengine.xml")
+    curves = names * (job.product != OPTION) + [f"{INDEX}_{years}Y" for years in job.index_years]
+    tenors, listed = ",".join(f"{years}Y" for years in PILLARS), "".join(f"<Name>{name}</Name>" for name in curves)
+    Path("simulation.xml").write_text(
+        SIMULATION.format(tenors=tenors, names=listed, own=OWN_MARKET.get(job.product, ""))
+    )
+    return curves, len(each)
 
 
-def write_history(moves):
+def write_history(moves, curves, has_volatility):
     """Rates, hazards and volatilities all move. Returns the dates."""
     earlier = (DAY - timedelta(days=back) for back in range(2 * moves + 7))
     days = sorted([day for day in earlier if day.weekday() < 5][: moves + 1])
@@ -102,9 +146,9 @@ def write_history(moves):
         rate, hazard, volatility = draw.gauss(0.04, 5e-4), draw.gauss(0.008, 2e-4), draw.gauss(0.45, 0.01)
         row = {"Date": day, "Scenario": 1, "Numeraire": 1}
         row |= {f"DiscountCurve/USD/{i}": math.exp(-rate * years) for i, years in enumerate(PILLARS)}
-        for name in CURVES:
+        for name in curves:
             row |= {f"SurvivalProbability/{name}/{i}": math.exp(-hazard * years) for i, years in enumerate(PILLARS)}
-        rows.append(row | {f"CDSVolatility/{INDEX}/{i}": volatility for i in range(2)})
+        rows.append(row | {f"CDSVolatility/{INDEX}/{i}": volatility for i in range(2) if has_volatility})
     with open("history.csv", "w", newline="") as file:
         writer = csv.DictWriter(file, list(rows[0]), lineterminator="\n")
         writer.writeheader()
@@ -139,8 +183,8 @@ def write_settings(days):
     xml.ElementTree(root).write("ore.xml")
 
 
-def run_seconds(moves):
-    write_settings(write_history(moves))
+def run_seconds(job, curves, moves):
+    write_settings(write_history(moves, curves, job.product == OPTION))
     shutil.rmtree("out", ignore_errors=True)
     parameters = ORE.Parameters()
     parameters.fromFile("ore.xml")
@@ -164,11 +208,10 @@ def main():
     source, costs = Path(sys.argv[1]).resolve(), {}
     with tempfile.TemporaryDirectory() as folder:
         os.chdir(folder)
-        prepare(source)
-        for name, engine in ENGINES.items():
-            choose_engine(*engine)
-            short, long = (min(run_seconds(moves) for _ in range(REPEATS)) for moves in (SHORT, LONG))
-            costs[name] = (long - short) / (LONG - SHORT)
+        for name in sys.argv[2:]:
+            curves, trades = prepare(source, job := JOBS[name])
+            short, long = (min(run_seconds(job, curves, moves) for _ in range(job.repeats)) for moves in job.moves)
+            costs[name] = (long - short) / (job.moves[1] - job.moves[0]) / trades
     print(json.dumps(costs))
 
 
