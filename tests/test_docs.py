@@ -1,40 +1,11 @@
 """The demo, and every example in the manual."""
 
 import re
-import shlex
-from pathlib import Path
 
 import pytest
 
-from tests.installation import Installation, scratch_home
+from tests.manual import PAGES, ROOT, blocks
 from tranchery.settings import Settings
-
-ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
-
-
-def blocks(language):
-    pattern = re.compile(rf"^```{language}\n(.*?)^```", re.DOTALL | re.MULTILINE)
-    return [block for page in PAGES for block in pattern.findall(page.read_text())]
-
-
-def test_the_demo_runs_apart_from_a_users_data_and_its_examples_work(tranchery, monkeypatch):
-    with scratch_home() as home:
-        user = Installation(home, tranchery.url)
-        assert "failed" not in user("demo").err
-        assert user.rows("show", "calibrations") == []
-        assert len(user.rows("--demo", "show", "calibrations")) > 100
-        assert Path(user("--demo", "report").out.strip()).stat().st_size > 1e6
-        commands = [
-            line for block in blocks("sh") for line in block.splitlines() if line.startswith("tranchery --demo")
-        ]
-        assert len(commands) > 10 and all(user(*shlex.split(line)[1:]).out for line in commands)
-        demo = Installation(home, user("--demo", "db", "url").out.strip())
-        queries = [query for block in blocks("sql") for query in block.split(";") if "SELECT" in query]
-        assert len(queries) > 3 and all(demo.sql(query) for query in queries)
-        monkeypatch.setenv("TRANCHERY_HOME", str(home))
-        for block in (block for block in blocks("python") if "Client(" in block):
-            exec(block, {})
 
 
 def test_the_readmes_first_day(tranchery, tmp_path):

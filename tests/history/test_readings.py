@@ -88,6 +88,16 @@ def test_a_home_with_no_index_has_a_status_and_a_lineage(names):
     assert len(versions) == 2
 
 
+def test_names_that_look_like_numbers_stay_text(tranchery, tmp_path):
+    rates = write_days(tmp_path / "quotes", keep=1)["rates"]
+    held = [position(label, "cds", name="007") | {"book": "2021"} for label in ("01", "1", "1e3")]
+    positions = write_positions(tmp_path / "p.csv", held, trade_date=MONDAY, tenor="5Y")
+    for spread in (50, 55):
+        tranchery("run", rates, correction(tmp_path / "a.csv", name="007", spread_bp=spread), positions)
+    valued = tranchery.sql("SELECT book, position, name, status, stale FROM risk.valuations ORDER BY 2")
+    assert valued == [("2021", label, "007", "ok", False) for label in ("01", "1", "1e3")]
+
+
 def test_a_quote_keeps_what_its_correction_lacks_unless_that_would_contradict_it(names, tmp_path):
     def figures():
         return names.sql(

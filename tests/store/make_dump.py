@@ -11,6 +11,7 @@ from pathlib import Path
 from tests.installation import Installation, scratch_home
 from tranchery.homes import SAMPLE
 from tranchery.sample.synthetic import SyntheticMarket
+from tranchery.sample.synthetic_desk import write_desk
 from tranchery.store.programs import client_program
 from tranchery.store.schema import REVISIONS
 
@@ -21,12 +22,13 @@ BOOK = '[books.synthetic]\nmodel = "hull_white"\n'
 if __name__ == "__main__":
     with scratch_home() as home:
         tranchery = Installation(home, None)
-        tranchery.configure(f"{SETTINGS}[scenarios.wide]\nspread_factor = 2\n{BOOK}")
+        tranchery.configure(f"{SETTINGS}[scenarios.wide]\nspread_factor = 2\n[var]\nlevels = [50]\n{BOOK}")
         market = SyntheticMarket(8, start=date(2005, 12, 6), names=30)
-        days = [*market.write(home / "synthetic"), market.write_book(home / "synthetic")]
+        folder = home / "synthetic"
+        days = [*market.write(folder), *write_desk(market, folder, earlier_days=0), market.write_book(folder)]
         tranchery("run", SAMPLE, "--as-of", "2005-12-05")
         tranchery("withdraw", "--file", "synthetic_cds.csv", "--line", 2, "--reason", "an example")
-        tranchery("run", *days, "--model", "base_correlation", "--model", "hull_white")
+        tranchery("run", *days, "--model", "base_correlation", "--model", "hull_white", "--model", "option_smile")
         # A corrected notional restates its P&L, and one that is only ingested leaves results stale.
         for command, notional in (("run", "3000000"), ("ingest", "4000000")):
             (home / f"{command}.csv").write_text(days[-1].read_text().replace(",2000000,", f",{notional},"))

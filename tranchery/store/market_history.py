@@ -91,9 +91,11 @@ def _frame(connection: Connection, query: str, width: int, parameters: dict[str,
         f"SELECT string_agg({line}, chr(10)) FROM ({query}) q (day, figure, terms, {', '.join(keys)})",
         **parameters,
     ).scalar()
-    types = {"day": "int64", "figure": "float64", "terms": "float64", "key": "category"}
+    types = {"day": "int64", "figure": "float64", "terms": "float64", "key": "object"}
     source = io.BytesIO("\n".join(["\t".join(types), text or ""]).encode())
-    return pd.read_csv(source, sep="\t", quoting=csv.QUOTE_NONE, dtype=types, na_filter=False)
+    return pd.read_csv(source, sep="\t", quoting=csv.QUOTE_NONE, dtype=types, na_filter=False).astype(
+        {"key": "category"}
+    )
 
 
 def _series(frame: pd.DataFrame, dates: Sequence[date], in_proportion: bool) -> Series:

@@ -90,11 +90,17 @@ def _no_rows(kind: Kind) -> pd.DataFrame:
 
 def _parse(lines: str, forms: dict[str, Form]) -> pd.DataFrame:
     text = io.BytesIO("\n".join(["\t".join([*_IDENTITY, *forms]), lines]).encode())
-    types = dict.fromkeys(_IDENTITY, "int64")
-    types |= {name: "float64" if form.is_number else "category" for name, form in forms.items()}
+    # Asked for categories, pandas would make numbers of names such as 007.
+    types = dict.fromkeys(_IDENTITY, "int64") | {
+        n: "float64" if form.is_number else "object" for n, form in forms.items()
+    }
     blanks = {name: [""] for name, form in forms.items() if form.is_number or form is Form.DATE}
     frame = pd.read_csv(text, sep="\t", quoting=csv.QUOTE_NONE, dtype=types, keep_default_na=False, na_values=blanks)
-    for name in (name for name, form in forms.items() if form is Form.DATE):
-        texts = frame[name].array
-        frame[name] = np.array([*texts.categories, "NaT"], dtype="datetime64[s]")[texts.codes]
-    return frame
+    columns = {name: column.to_numpy() for name, column in frame.items()}
+    for name in (name for name, form in forms.items() if not form.is_number):
+        codes, texts = pd.factorize(columns[name], sort=True)
+        is_date = forms[name] is Form.DATE
+        columns[name] = (
+            np.array([*texts, "NaT"], "datetime64[s]")[codes] if is_date else pd.Categorical.from_codes(codes, texts)
+        )
+    return pd.DataFrame(columns, copy=False)

@@ -42,12 +42,20 @@ def bare_contract(market: BookMarket, maturity: date, currency: str | None) -> A
     """For a conversion alone, which needs nothing but rates."""
     quotes, day = market.quotes, market.day
     usable = [known for known in quotes.currencies(day) if quotes.discounting(day, known).curve]
+    assumed: list[str] = []
     if currency is None and len(usable) == 1:
         (currency,) = usable
+    elif currency is None and (reporting := quotes.settings.risk.currency) in usable:
+        currency, assumed = (
+            reporting,
+            [f"it is discounted in {reporting}, the reporting currency; --currency chooses another"],
+        )
     if currency is None or (discount := quotes.discounting(day, currency).curve) is None:
         known = listed(usable) or "none; run that date first"
         raise Refusal(f"choose a discount curve with --currency. Those of {day}: {known}")
-    return AskedContract(maturity, discount, warnings=tuple(note.message for note in market.rate_notes(currency)))
+    return AskedContract(
+        maturity, discount, warnings=(*assumed, *(note.message for note in market.rate_notes(currency)))
+    )
 
 
 def name_contract(market: BookMarket, maturity: date, key: NameKey, spelling: str) -> AskedContract:

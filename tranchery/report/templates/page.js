@@ -22,6 +22,8 @@ const common = {
   margin: { l: 8, r: 16, t: 8, b: 8 },
   font: { family: "system-ui, sans-serif", size: 11 },
   legend: { orientation: "h", yref: "container", y: 0, yanchor: "bottom", font: { size: 10 } },
+  // A swipe over a chart scrolls the page.
+  dragmode: navigator.maxTouchPoints > 0 ? false : "zoom",
   // By default a long name is cut, and two models would then share one.
   hoverlabel: { namelength: -1 },
 };
