@@ -18,11 +18,11 @@ def test_the_readmes_first_day(tranchery, tmp_path):
     (query,) = re.findall(r'^psql .* -c "(.*)"', readme, re.MULTILINE)
     assert {row.model: row.status for row in tranchery.sql(query)}["base_correlation"] == "ok"
     page = (ROOT / "docs/book.md").read_text()
-    (positions := tmp_path / "positions.csv").write_text(
-        re.search(r"^```csv\n(.*?)^```", page, re.DOTALL | re.MULTILINE)[1]
-    )
+    for name, text in re.findall(r"^Save this as `(.*?)`.*?^```csv\n(.*?)^```", page, re.DOTALL | re.MULTILINE):
+        (tmp_path / name).write_text(text)
     for command in re.findall(r"^tranchery (?!--demo)(.*)", page, re.MULTILINE):
-        tranchery(*(positions if word == "positions.csv" else word for word in command.split()))
+        tranchery(*(tmp_path / word if word.endswith(".csv") else word for word in command.split()))
+    assert (tranchery.count("risk.positions"), tranchery.count("risk.credit_events")) == (3, 1)
     (query,) = re.findall(r'^psql .* -c "(.*)"', page, re.MULTILINE)
     assert [row.component for row in tranchery.sql(query) if row.sum] == ["trades"]
 

@@ -35,12 +35,16 @@ def origin(user):
         yield address
 
 
-def test_it_runs_apart_from_a_users_data_and_the_manuals_examples_work(user, demo, monkeypatch):
+def test_it_runs_apart_from_a_users_data_and_the_manuals_examples_work(user, demo, monkeypatch, tmp_path):
     assert user.rows("show", "calibrations") == []
     assert len(user.rows("--demo", "show", "calibrations")) > 100
     commands = [line for block in blocks("sh") for line in block.splitlines() if line.startswith("tranchery --demo")]
-    commands = [line for line in commands if "dashboard" not in line and "hedges.csv" not in line]
-    assert len(commands) > 10 and all(user(*shlex.split(line)[1:]).out for line in commands)
+    assert len(commands) > 10
+    monkeypatch.chdir(tmp_path)
+    for command, _, saved in (line.partition(" > ") for line in commands if "dashboard" not in line):
+        printed = user(*shlex.split(command)[1:]).out
+        assert printed, command
+        Path(saved or "out").write_text(printed)
     queries = [query for block in blocks("sql") for query in block.split(";") if "SELECT" in query]
     assert len(queries) > 3 and all(demo.sql(query) for query in queries)
     monkeypatch.setenv("TRANCHERY_HOME", str(user.home))

@@ -109,12 +109,12 @@ def test_ig9_from_cold():
 @pytest.mark.parametrize(
     ("tenors", "limits"),
     [
-        (("5Y",), [0.0683, 0.0526, 0.0825, 0.3167, 0.0800, 0.0696]),
+        (("5Y",), [0.0704, 0.0551, 0.0851, 0.3047, 0.0758, 0.0718]),
         (None, [0.2549, 0.2622, 0.2651, 0.3521, 0.2986, 0.2636]),
     ],
 )
 def test_ig45_fits_through_an_outlier_and_back(tenors, limits):
-    """The limits are 1% above what a search by plain differences finds, with every start in its second look.
+    """The limits are 1% above what a search by plain differences finds from several starts.
 
     As in the pipeline, a day with outliers is no starting point.
     """
