@@ -22,6 +22,7 @@ NAMES = [
     "queries",
     "pages",
     "backfill",
+    "backtest",
 ]
 
 

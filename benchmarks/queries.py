@@ -1,4 +1,4 @@
-"""The three usual questions, and the monitoring page, with one year and with ten years of three indices stored.
+"""The three usual questions, with one year and with ten years of three indices stored.
 
 One synthetic day is calibrated, and its rows are then copied to every other date and index.
 """
@@ -7,7 +7,7 @@ import json
 import time
 
 from benchmarks.harness import Result
-from benchmarks.processes import installation, watched
+from benchmarks.processes import installation
 from tranchery.sample.synthetic import SyntheticMarket
 
 QUESTIONS = {
@@ -82,5 +82,4 @@ def measure(yardstick_seconds):
                     detail=f"{1e3 * seconds:.2f} ms, by index",
                 )
             )
-        page, size = watched(scratch, "report"), (scratch.home / "report.html").stat().st_size
-    return [*results, Result("monitoring page with ten years, seconds", page.seconds, detail=f"{size / 1e6:.0f} MB")]
+    return results

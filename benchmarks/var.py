@@ -57,17 +57,25 @@ def hold(scratch, count, book="desk", only=None):
 
 
 def command(scratch, book, moves):
-    runs = [watched(scratch, "var", book, "--window", moves, "--levels", 95, "--format", "csv") for _ in range(2)]
+    """The run that is the median of three in Q, which is timed before and after each, and that Q."""
+    runs, before = [], quantlib_seconds()
+    for _ in range(3):
+        usage, after = (
+            watched(scratch, "var", book, "--window", moves, "--levels", 95, "--format", "csv"),
+            quantlib_seconds(),
+        )
+        runs.append((usage, (before + after) / 2))
+        before = after
     (row,) = csv.DictReader(line for line in (scratch.home / "benchmark.log").read_text().splitlines()[:2])
     if (row["scenarios"], row["left_out"]) != (str(moves), "0"):
         raise RuntimeError(f"not every position was repriced under every move: {row}")
-    return min(runs, key=lambda run: run.seconds)
+    return sorted(runs, key=lambda run: run[0].seconds / run[1])[1]
 
 
 def whole_command(scratch):
     book = hold(scratch, 1_000)
-    usual, q, few = command(scratch, book, MOVES), quantlib_seconds(), command(scratch, book, MOVES // 10)
-    large = command(scratch, hold(scratch, 10_000, "large"), MOVES)
+    (usual, q), (few, _) = command(scratch, book, MOVES), command(scratch, book, MOVES // 10)
+    large, _ = command(scratch, hold(scratch, 10_000, "large"), MOVES)
     detail = f"{usual.seconds:.1f} s; Q is {q:.3f} s"
     return [
         Result("var of 1,000 positions under 250 moves / Q", usual.seconds / q, at_most=80, detail=detail),

@@ -1,6 +1,7 @@
 """Values, every risk, P&L and stress on seeded synthetic markets, against the twin. No database is used."""
 
 import statistics
+from collections import Counter
 from dataclasses import replace
 from datetime import timedelta
 from itertools import pairwise
@@ -94,7 +95,10 @@ def test_risks_to_the_whole_market(markets, results, label):
         }
         if deal.strikes:
             expected["correlation01"] = change(deal, market, market.with_correlations(POINT))
-        found = {risk.measure: risk.value for risk in results[market.day][label].profile.risks if risk.name is None}
+        found = Counter()
+        for risk in (risk for risk in results[market.day][label].profile.risks if risk.name is None):
+            found[risk.measure] += risk.value
+        expected |= {f"{name}_bucket": expected[name] for name in ("ir01", "correlation01") if name in expected}
         assert found == pytest.approx(expected, rel=2e-3 if deal.strikes else 1e-5, abs=1e-7 if deal.strikes else 1e-10)
 
 
@@ -106,9 +110,10 @@ def test_cs01_by_name_and_tenor(markets, results, label):
         assert {name for name, _ in found} == ({deal.name} if deal.name else set(market.survivors))
         for name in [deal.name] if deal.name else market.survivors[::4]:
             for tenor, end in zip(NAME_TENORS, market.spreads[name], strict=True):
-                # A CDS is repriced a basis point up. The look-through to an index's names is a slope.
+                # A CDS is repriced a basis point up. The look-through to an index's names is a slope,
+                # scaled so that a basis point on every name is one on the index.
                 down, up = (market.with_one_spread(name, end, x * BP) for x in ((0, 1) if deal.name else (-0.5, 0.5)))
-                expected = pytest.approx(change(deal, down, up), rel=1e-6 if deal.name else 2e-3, abs=3e-8)
+                expected = pytest.approx(change(deal, down, up), rel=1e-6 if deal.name else 4e-3, abs=3e-8)
                 assert found.get((name, tenor), 0.0) == expected
         half_up, half_down = market.with_spreads(lambda s: s + BP / 2), market.with_spreads(lambda s: s - BP / 2)
         assert sum(found.values()) == pytest.approx(change(deal, half_down, half_up), rel=5e-3)

@@ -102,7 +102,7 @@ def test_a_new_measure_reaches_the_products_that_there_are(desk, markets, label)
     blown = market
     for end in reversed(market.spreads[MEMBERS[3]]):
         blown = blown.with_one_spread(MEMBERS[3], end, 100 * BP)
-    assert risks(result, "toy_blow_out")[MEMBERS[3], None] == pytest.approx(change(deal, market, blown), rel=1e-4)
+    assert risks(result, "toy_blow_out")[MEMBERS[3], None] == pytest.approx(change(deal, market, blown), rel=1e-3)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -14,7 +14,7 @@ def offline(tmp_path):
 @pytest.mark.parametrize(
     ("terms", "message"),
     [
-        ({"product": "swaption"}, "product 'swaption' is not cds, index or tranche"),
+        ({"product": "swaption"}, "product 'swaption' is not cds, index, tranche, index_option, bespoke or basket"),
         ({"side": "long"}, "side 'long' is not buy or sell"),
         ({"notional": -5}, "it is a purchase, and its notional -5 is negative"),
         ({"notional": "10mm"}, "notional '10mm' is not a number"),

@@ -42,7 +42,8 @@ def test_a_new_component_relabels_no_history_and_a_lacking_risk_is_data(trancher
     folder = write_days(tmp_path / "two", keep=2)["cds"].parent
     write_positions(folder / "positions.csv", rows, trade_date=MONDAY, tenor="5Y")
     tranchery("run", folder, "--model", "hull_white")
-    assert tranchery.sql("SELECT DISTINCT position, measure FROM risk.lacking_risks") == [("equity", "correlation01")]
+    lacking = tranchery.sql("SELECT DISTINCT position, measure FROM risk.lacking_risks ORDER BY 2")
+    assert lacking == [("equity", "correlation01"), ("equity", "correlation01_bucket")]
     assert "1 position left out of some risks: equity\n" in tranchery("book").out
 
     query = "SELECT as_of, component, value FROM risk.pnl ORDER BY 1, 2"

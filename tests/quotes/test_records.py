@@ -25,6 +25,11 @@ ROWS = {
         (DAY, "A", "5Y", 0.0, 3.0, 0.0, 500.0, LATER, -0.5, 0.5),
         (DAY, "A", "5Y", 3.0, 7.0, None, 120.0, None, None, None),
     ],
+    "options": [
+        (DAY, "A", "5Y", date(2021, 6, 16), "payer", 60.0, None, 0.0, None, None, 0.0, 1.0, 50.0),
+        (DAY, "A", "5Y", date(2021, 6, 16), "receiver", None, 101.0, None, 5.0, "price"),
+    ],
+    "fx": [(DAY, "EURUSD", 1.1)],
     "events": [("A", DAY, LATER, 0.0, "SNRFOR", "XR14"), ("NA", DAY, None, None, None, None)],
     "members": [("A", "A", 1.0, "Energy", DAY, 0.0), ("A", "NA", None, None, None, None)],
     "positions": [

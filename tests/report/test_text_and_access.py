@@ -5,7 +5,6 @@ from datetime import date
 
 import httpx
 import pytest
-from psycopg.conninfo import make_conninfo
 
 from tests.book.positions import position, write_positions
 from tests.installation import Installation
@@ -35,7 +34,9 @@ def test_the_read_only_role_reads_every_page_and_text_stays_text(names, browser)
     names("db", "grant", role)
     names.sql(f"ALTER ROLE {role} PASSWORD 'secret'")
     try:
-        with served(Installation(names.home, make_conninfo(names.url, user=role, password="secret"))) as origin:
+        with served(
+            Installation(names.home, f"{names.url}{'&' if '?' in names.url else '?'}user={role}&password=secret")
+        ) as origin:
             first = (reader := Reader(browser, origin)).open()
             assert "1 new since 2021-04-15" in first and "synthetic_cds.csv, line" in first
             assert "SYNTHETIC 021" in reader.follow("#new", "SYNTHETIC 021")

@@ -1,6 +1,7 @@
 """From the scenarios in the settings to shocks of one date's market."""
 
 from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
 from datetime import date
 from functools import cached_property
 from statistics import median
@@ -12,6 +13,7 @@ from tranchery.book.market.factors import Entity, Factor, Kind, Subject
 from tranchery.book.market.replay import Replay
 from tranchery.book.market.shifts import SPREAD_KINDS, Move
 from tranchery.book.market.slopes import Slopes, turned
+from tranchery.book.market.state import MarketState
 from tranchery.book.products.protocol import Contract
 from tranchery.book.stress import Shock
 from tranchery.market.fx import USUAL_CURRENCY
@@ -30,7 +32,7 @@ class Shocks:
         self._day, self._dates, self._markets, self._scenarios = day, dates, markets, scenarios
         self.names = list(scenarios)
         self._shared, self._replayed = Reading(), set[date]()
-        # For each replay, what took its typical move, and what was read to find that.
+        # For each replay, what took its typical move or a currency's, and what was read to find that.
         self._stand_ins: list[tuple[Collection[Subject], Reading]] = []
 
     @cached_property
@@ -133,10 +135,21 @@ class Shocks:
         # Whatever is noted while these are built belongs to single underlyings, and not to all that share the shock.
         with Reading():
             start, end, today = map(self._markets.state, (first, last, self._day))
+        # A date's state has only the rates of what could be valued on it, which depends on what else is held.
+        for currency in today.rates:
+            with Reading() as of_rates:
+                start, end = (self._with_rates(state, currency) for state in (start, end))
+            self._stand_ins.append(({key for key, own in today.currencies.items() if own == currency}, of_rates))
         with Reading() as of_typical:
             period = period_between(start, end, self._median_ratio(first, last))
         self._stand_ins.append((Replay(period, today).stood_in, of_typical))
         return period
+
+    def _with_rates(self, state: MarketState, currency: str) -> MarketState:
+        quotes = self._markets.market(state.day).quotes.discounting(state.day, currency).quotes
+        return (
+            replace(state, rates={**state.rates, currency: quotes}) if quotes and currency not in state.rates else state
+        )
 
     def _median_ratio(self, first: date, last: date) -> float | None:
         """Of every spread that is quoted on both dates, whether or not the book holds its name."""

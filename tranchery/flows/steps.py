@@ -69,7 +69,7 @@ def ingest(workspace: Workspace, delivery: Delivery) -> list[Receipt]:
     for position in range(len(delivery.files)):
         receipts.append(receipt := ingest_file(workspace, screened, position))
         say(str(receipt))
-    release_dates(workspace, sorted({day for r in receipts if r.added or r.revised for day in r.dates}))
+    release_dates(workspace, sorted({day for receipt in receipts for day in receipt.changed}))
     return receipts
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, field
-from datetime import datetime
+from datetime import date, datetime
 
 import numpy as np
 from sqlalchemy import (
@@ -39,11 +39,12 @@ Lacking = Mapping[int, Mapping[Kind, Collection[str]]]
 
 @dataclass(frozen=True)
 class Change:
-    """`revised` counts those of the `added` rows that replaced another."""
+    """`revised` counts those of the `added` rows that replaced another, and `dates` are those of all of them."""
 
     added: int = 0
     revised: int = 0
     findings: list[Finding] = field(default_factory=list)
+    dates: Collection[date] = ()
 
 
 def lock_inputs(connection: Connection, shared: bool = False) -> None:
@@ -64,7 +65,7 @@ def add_quotes(connection: Connection, table: Table, *, file_id: int, at: dateti
         if (dates := table.dates) and not days.any_known(connection, dates, target):
             _copy(connection, target, table, file_id, at)
             changes.tell_dated(connection, kind, dates, is_new)
-            return Change(len(table))
+            return Change(len(table), dates=dates)
         staged = TableClause("staged", *map(column, target.c.keys()))
         run(connection, f"CREATE TEMP TABLE staged ON COMMIT DROP AS SELECT * FROM {target.fullname} LIMIT 0")
         _copy(connection, staged, table, file_id, at)
@@ -76,7 +77,7 @@ def add_quotes(connection: Connection, table: Table, *, file_id: int, at: dateti
             added = _inserting(kind, staged).returning(target.c.as_of).cte("added")
             counts = dict(connection.execute(select(added.c.as_of, func.count()).group_by(added.c.as_of)).all())
             changes.tell_dated(connection, kind, counts, is_new, only_revised=revised == sum(counts.values()))
-            change = Change(sum(counts.values()), revised, findings)
+            change = Change(sum(counts.values()), revised, findings, list(counts))
         else:
             old = _by_key(kind, connection.execute(_superseding(kind, staged, at).returning(target)).all())
             new = _by_key(kind, connection.execute(_inserting(kind, staged).returning(target)).all())

@@ -49,7 +49,7 @@ class Delivery:
 
 @dataclass
 class Receipt:
-    """`dates` are those in the file, and `reached` the others on which it has left work to do."""
+    """`dates` are the file's, `changed` those with new quotes, and `reached` others on which it has left work to do."""
 
     file: str
     usable: int = 0
@@ -58,6 +58,7 @@ class Receipt:
     findings: list[Finding] = field(default_factory=list)
     dates: set[date] = field(default_factory=set)
     reached: set[date] = field(default_factory=set)
+    changed: set[date] = field(default_factory=set)
 
     @property
     def quarantined(self) -> int:
@@ -143,6 +144,7 @@ def _store_document(
         receipt.added += change.added
         receipt.revised += change.revised
         receipt.dates |= set(table.dates if table.kind.makes_a_day else ())
+        receipt.changed |= set(change.dates)
         receipt.reached |= _waiting_for(connection, table)
         receipt.findings += change.findings
         issues.add_findings(connection, "file", (finding._replace(file_id=file_id) for finding in change.findings), at)
