@@ -41,7 +41,7 @@ PAGES = {
 }
 
 
-def store_ten_years(scratch):
+def store_four_days(scratch):
     market, folder = SyntheticMarket(20, start=START, tenors=TENORS), scratch.home / "quotes"
     paths = [*market.write(folder), *(path for path in write_desk(market, folder, 0) if "options" in path.name)]
     for path in paths:
@@ -49,8 +49,13 @@ def store_ten_years(scratch):
     rows = synthetic_positions(POSITIONS, FIRST, [f"SYNTHETIC {number:03}" for number in range(2, 126)])
     scratch.configure("[var]\nlevels = [50, 60]")
     scratch("run", *paths, write_positions(scratch.home / "positions.csv", rows, trade_date=START))
+
+
+def copy_back(scratch):
     weekdays = f"generate_series(4, 3652) back WHERE extract(isodow FROM DATE '{LAST}' - back) < 6"
-    moved = {key: f"{key} + 1000 * back" for _, key in TABLES} | {n: f"{n} - back" for n in ("as_of", "pnl_since")}
+    moved = {key: f"{key} + 1000 * back" for _, key in TABLES} | {
+        n: f"{n} - back" for n in ("as_of", "pnl_since", "warm_start_from")
+    }
     for (dated, key), others in TABLES.items():
         for table in (dated, *others):
             query = f"SELECT attname FROM pg_attribute WHERE attrelid = 'ledger.{table}'::regclass AND attnum > 0"
@@ -81,5 +86,6 @@ def timed_pages(scratch):
 
 def measure(yardstick_seconds):
     with installation() as scratch:
-        store_ten_years(scratch)
+        store_four_days(scratch)
+        copy_back(scratch)
         return list(timed_pages(scratch))

@@ -9,7 +9,7 @@ from tests.assembly.from_files import RECORD_TYPES
 from tranchery.feeds.reader import read_file
 from tranchery.quotes.frames import QuoteFrame
 from tranchery.quotes.kinds import KINDS
-from tranchery.quotes.records import CreditEvent, Position
+from tranchery.quotes.records import CreditEvent, FxQuote, Position
 from tranchery.store.quotes import load_dated, load_events, load_members, load_positions
 
 DAY, LATER = date(2021, 4, 12), date(2026, 6, 20)
@@ -27,7 +27,7 @@ ROWS = {
     ],
     "options": [
         (DAY, "A", "5Y", date(2021, 6, 16), "payer", 60.0, None, 0.0, None, None, 0.0, 1.0, 50.0),
-        (DAY, "A", "5Y", date(2021, 6, 16), "receiver", None, 101.0, None, 5.0, "price"),
+        (DAY, "A", "5Y", date(2021, 6, 16), "receiver", None, 101.0, None, 5.0, "price", None, None, None),
     ],
     "fx": [(DAY, "EURUSD", 1.1)],
     "events": [("A", DAY, LATER, 0.0, "SNRFOR", "XR14"), ("NA", DAY, None, None, None, None)],
@@ -57,7 +57,7 @@ def assert_as_written(records, kind):
 def test_a_file_gives_frozen_records_with_none_for_what_is_missing(tmp_path, kind):
     (table,) = read_file(write(tmp_path, kind)).tables
     records = QuoteFrame.from_table(
-        (RECORD_TYPES | {own.kind: own for own in (CreditEvent, Position)})[table.kind], table
+        (RECORD_TYPES | {own.kind: own for own in (CreditEvent, FxQuote, Position)})[table.kind], table
     ).records()
     assert [field.name for field in fields(records[0])] == ["quote_id", "file_id", "line", *table.kind.fields]
     assert_as_written(records, kind)
@@ -72,6 +72,6 @@ def test_the_store_gives_the_same_records(tranchery, tmp_path):
         assert_as_written(load_positions(connection), "positions")
         assert_as_written(load_events(connection), "events")
     assert_as_written(members, "members")
-    for kind in ("cds", "rates", "index", "tranches"):
+    for kind in ("cds", "rates", "index", "tranches", "options"):
         assert_as_written(getattr(dated, kind).on(DAY), kind)
         assert getattr(dated, kind).on(LATER) == []

@@ -12,6 +12,8 @@ from tranchery.report.viewing import Viewing
 from tranchery.store import pages
 
 _LARGEST = 10
+# A zone takes long to work out, and only that of the page's date is shown.
+_LATEST_ZONE = "CASE WHEN as_of = :until THEN zone END AS zone"
 _BY_BUCKET = "currency, measure, name, tenor, detach_pct"
 
 
@@ -193,7 +195,9 @@ def book_page(viewing: Viewing, book: str) -> Page:
     last, tests = (
         totals[-1],
         viewing.history(
-            "var_backtest", "level_pct, var, hypothetical_pnl, breached, zone, breaches, observations", book=book
+            "var_backtest",
+            f"level_pct, var, hypothetical_pnl, breached, breaches, observations, {_LATEST_ZONE}",
+            book=book,
         ),
     )
     totals = [row for row in totals if row.currency == last.currency]

@@ -42,13 +42,14 @@ class IndexHistory:
             "calibrations", "index_name, model, status, rmse_relative, warm_start_from", **self._scope
         )
         self._starts: dict[str, date] = {fit.index_name: fit.as_of for fit in reversed(fits)}
+        self._ends: dict[str, date] = {}
+        until = date.max
+        for name in self._series:
+            self._ends[name], until = until, min(until, self._starts.get(name, until))
         self.fits = self._own(fits)
 
     def _own(self, rows: Sequence[Any]) -> list[Any]:
-        ends, until = {}, date.max
-        for name in self._series:
-            ends[name], until = until, min(until, self._starts.get(name, until))
-        return [row for row in rows if row[0] < ends[row[1]]]
+        return [row for row in rows if row[0] < self._ends[row[1]]]
 
     def _figure(self, title: str, data: list[dict[str, Any]], y: dict[str, Any], **layout: Any) -> list[Figure]:
         """With a dotted line where the series changes."""
@@ -137,16 +138,18 @@ class IndexHistory:
         hidden = fitted_class(model).bookkeeping if model in FITTED_NAMES else ()
         names = list({row.parameter for row in today if row.root is None and not row.parameter.startswith(hidden)})
         charts: dict[tuple[str, str], dict[str, list[tuple[date, float | None]]]] = {}
-        rows = self.viewing.history(
-            "parameters", "index_name, parameter, tenor, detach_pct, value", **self._scope, parameter=names
-        )
-        for day, _, name, tenor, detach, value in self._own(rows):
+        for own in pages.parameter_histories(self.viewing.connection, self.viewing.day, **self._scope, parameter=names):
             chart, series = (
-                ((name, ""), tenor)
+                ((own.parameter, ""), own.tenor)
                 if model == SMILE
-                else ((name, tenor or ""), name if detach is None else f"{detach:g}%")
+                else (
+                    (own.parameter, own.tenor or ""),
+                    own.parameter if own.detach_pct is None else f"{own.detach_pct:g}%",
+                )
             )
-            charts.setdefault(chart, {}).setdefault(series, []).append((day, value))
+            days = map(date.fromordinal, own.ordinals)
+            points = [point for point in zip(days, own.values, strict=True) if point[0] < self._ends[own.index_name]]
+            charts.setdefault(chart, {}).setdefault(series, []).extend(points)
         poor, cold = (
             {fit.as_of for fit in self.fits if fit.status != "ok"},
             {fit.as_of for fit in self.fits if not fit.warm_start_from},

@@ -1,7 +1,7 @@
 """What every page is drawn from: one reading of the `risk` views, on one date."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date, timedelta
 from functools import cached_property, lru_cache
 from typing import Any
@@ -24,6 +24,8 @@ class Viewing:
     connection: Connection
     settings: Settings
     day: date
+    # Most lines of a page have the same dates. By those: their texts, and the places that follow a gap.
+    _axes: dict[tuple[date, ...], tuple[list[str], list[int]]] = field(default_factory=dict)
 
     @classmethod
     def on(cls, connection: Connection, settings: Settings, day: date | None, **subject: str) -> "Viewing | None":
@@ -55,14 +57,15 @@ class Viewing:
         self, name: str, points: Sequence[tuple[date, float | None]], colour: str, **style: Any
     ) -> Iterator[Trace]:
         """It breaks at each trading day that it lacks, and a point that is left alone gets a marker."""
-        days: list[str] = []
-        values: list[float | None] = []
-        for place, (day, value) in enumerate(points):
-            if place and self._skips_a_day(points[place - 1][0], day):
-                days.append(days[-1])
-                values.append(None)
-            days.append(day.isoformat())
-            values.append(value)
+        dates, known = zip(*points, strict=True) if points else ((), ())
+        if dates not in self._axes:
+            breaks = [place for place in range(1, len(dates)) if self._skips_a_day(dates[place - 1], dates[place])]
+            self._axes[dates] = [day.isoformat() for day in dates], breaks
+        texts, breaks = self._axes[dates]
+        days, values = list(texts), list[float | None](known)
+        for place in reversed(breaks):
+            days.insert(place, days[place - 1])
+            values.insert(place, None)
         is_short = len(days) <= _MOST_MARKERS
         yield line(name, days, values, colour, "lines+markers" if is_short else "lines", **{"width": 1.2} | style)
         padded = [None, *values, None]

@@ -74,6 +74,15 @@ def hedge_errors(connection: Connection, indices: Sequence[str], day: date) -> l
     return found
 
 
+def parameter_histories(connection: Connection, until: date, **equal: Any) -> list[Any]:
+    """A row for each parameter of each series, the earlier series first. Arrays are far quicker to fetch than rows."""
+    query = f"""SELECT index_name, parameter, tenor, detach_pct, array_agg(value ORDER BY as_of) AS values,
+            array_agg(as_of - DATE '0001-01-01' + 1 ORDER BY as_of) AS ordinals
+        FROM risk.parameters WHERE {_where(until, equal)} AND root IS NULL
+        GROUP BY 1, 2, 3, 4 ORDER BY min(as_of), length(tenor), 3, 4"""
+    return list(run(connection, query, until=until, **equal))
+
+
 def position_pnl(connection: Connection, day: date, book: str) -> list[Any]:
     """Each position's whole P&L, with its largest part."""
     query = """SELECT position, currency, sum(value) AS pnl, min(status) AS status, min(message) AS message,

@@ -193,8 +193,8 @@ _WORST: list[Column] = [
     *(_CURRENCY, _stale("r")),
 ]
 
-_OUTCOMES = """SELECT as_of, CASE WHEN grouping(book) = 0 THEN book END AS book, currency, sum(hypothetical_pnl) AS pnl,
-    bool_or(stale) AS stale FROM risk.book_totals GROUP BY as_of, currency, ROLLUP (book)"""
+_OUTCOME = """(SELECT sum(hypothetical_pnl) AS pnl, bool_or(stale) AS stale FROM risk.book_totals t
+    WHERE t.as_of = n.as_of AND t.currency = r.currency AND t.book = coalesce(r.book, t.book))"""
 # Basel's zones, by the chance of no more breaches than these among the last 250 dates, if the level were right.
 _ZONE = """(SELECT CASE WHEN r.breaches = 0 OR chance < 0.95 THEN 'green' WHEN chance < 0.9999 THEN 'amber' ELSE 'red' END
     FROM (SELECT sum(exp(greatest(logarithm, -700))) AS chance FROM (
@@ -203,11 +203,11 @@ _ZONE = """(SELECT CASE WHEN r.breaches = 0 OR chance < 0.95 THEN 'green' WHEN c
         FROM generate_series(0, r.breaches) k) terms) whole) AS zone"""
 _BACKTEST_SOURCE = f"""(SELECT *, (count(*) OVER recent)::integer AS observations,
         (count(*) FILTER (WHERE breached) OVER recent)::integer AS breaches
-    FROM (SELECT o.as_of, r.book, r.level_pct, r.var, o.pnl, -o.pnl > r.var + 0.005 AS breached, r.as_of AS var_as_of,
+    FROM (SELECT n.as_of, r.book, r.level_pct, r.var, o.pnl, -o.pnl > r.var + 0.005 AS breached, r.as_of AS var_as_of,
             r.currency, o.stale OR {_is_stale("r")} AS stale
-        FROM {_STORED_VAR} CROSS JOIN LATERAL (SELECT min(as_of) AS as_of FROM ledger.book_sums s
-                WHERE s.as_of > r.as_of AND {known("s")}) n
-            JOIN ({_OUTCOMES}) o ON (o.as_of, coalesce(o.book, ''), o.currency) = (n.as_of, coalesce(r.book, ''), r.currency)
+        FROM {_STORED_VAR} CROSS JOIN LATERAL (SELECT as_of FROM ledger.book_sums s
+                WHERE s.as_of > r.as_of AND {known("s")} ORDER BY as_of LIMIT 1) n
+            CROSS JOIN LATERAL {_OUTCOME} o
         WHERE r.horizon_days = 1 AND r.var IS NOT NULL AND o.pnl IS NOT NULL AND n.as_of <= r.as_of + 5) pairs
     WINDOW recent AS (PARTITION BY book, level_pct ORDER BY as_of ROWS 249 PRECEDING)) r"""
 _BACKTEST: list[Column] = [
