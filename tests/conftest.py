@@ -18,6 +18,11 @@ for name in ("PREFECT_API_URL", "PREFECT_API_AUTH_STRING", "TRANCHERY_HOME"):
 EXISTING_SERVER = os.environ.pop("TRANCHERY_DATABASE_URL", None)
 
 
+def pytest_collection_modifyitems(items):
+    """The longest go first, so that no worker is left alone with them at the end."""
+    items.sort(key=lambda item: item.path.name != "test_laws.py")
+
+
 @pytest.fixture(scope="session")
 def postgres():
     with scratch_home() as home:

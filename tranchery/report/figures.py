@@ -60,6 +60,8 @@ def of_model(
     model: str, x: Sequence[Any], y: Sequence[Any], mode: str = "markers", name: str = "", **style: Any
 ) -> Trace:
     colour = COLOURS.get(model, GREY)
+    # An exact fit's rounding errors would otherwise be stretched to fill the chart.
+    y = [round(value, 9) if isinstance(value, float) and mode == "markers" else value for value in y]
     return line(name or model, x, y, colour, mode, **style) | {
         "marker": {"color": colour, "size": 7, "symbol": SYMBOLS.get(model, "circle")}
     }

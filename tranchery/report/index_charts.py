@@ -48,7 +48,10 @@ def market_against_model(index: str, errors: Sequence[Any]) -> Iterator[Figure]:
         quoted = [row for row in rows if row.unit == unit]
         data = [ticks("market", {label(row): row.market_quote for row in quoted}), *by_model(quoted, "model_quote")]
         yield from figure(
-            f"Market against model: {what.split(' (')[0].lower()}s, {index}", data, tranches(quoted), axis(what, scale)
+            f"Market against model: {what.split(' (')[0].lower()}s, {index}",
+            data,
+            tranches(quoted),
+            axis(what, scale) | {"rangemode": "tozero"},
         )
 
 

@@ -147,8 +147,8 @@ class IndexHistory:
                     own.parameter if own.detach_pct is None else f"{own.detach_pct:g}%",
                 )
             )
-            days = map(date.fromordinal, own.ordinals)
-            points = [point for point in zip(days, own.values, strict=True) if point[0] < self._ends[own.index_name]]
+            dates = map(date.fromordinal, own.ordinals)
+            points = [point for point in zip(dates, own.values, strict=True) if point[0] < self._ends[own.index_name]]
             charts.setdefault(chart, {}).setdefault(series, []).extend(points)
         poor, cold = (
             {fit.as_of for fit in self.fits if fit.status != "ok"},
