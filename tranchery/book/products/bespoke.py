@@ -23,17 +23,8 @@ class BespokeTranche(IndexTranche):
 
     @classmethod
     def booked(cls, trade: Trade) -> Self:
-        pool, maturity, defaults = trade.on_pool()
-        return cls(
-            index=pool,
-            maturity=maturity,
-            coupon=trade.stated("coupon_bp") / 1e4,
-            defaults=defaults,
-            attach=trade.stated("attach_pct") / 100,
-            detach=trade.stated("detach_pct") / 100,
-            model=trade.model,
-            lender=None if trade.lender == pool else trade.lender,
-        )
+        tranche = cls._written_on(trade.on_pool(), trade)
+        return tranche if trade.lender == tranche.index else replace(tranche, lender=trade.lender)
 
     @property
     def fit(self) -> FitKey:

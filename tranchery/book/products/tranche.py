@@ -10,7 +10,7 @@ from tranchery.book.market.state import MarketState
 from tranchery.book.measures import CS01, JUMP_TO_DEFAULT, Measure, Risk
 from tranchery.book.notes import Note
 from tranchery.book.products.pool_swap import PoolSwap
-from tranchery.book.products.protocol import Contract, Repricer, Trade
+from tranchery.book.products.protocol import Contract, Reference, Repricer, Trade
 from tranchery.book.products.tranche_batch import TrancheBatch
 from tranchery.book.products.tranche_buckets import BY_BUCKET
 from tranchery.book.products.tranche_notes import notes_on_quotes, own_quote
@@ -29,7 +29,11 @@ class IndexTranche(PoolSwap):
 
     @classmethod
     def booked(cls, trade: Trade) -> Self:
-        index, maturity, defaults = trade.on_index()
+        return cls._written_on(trade.on_index(), trade)
+
+    @classmethod
+    def _written_on(cls, pool: Reference[str], trade: Trade) -> Self:
+        index, maturity, defaults = pool
         return cls(
             index=index,
             maturity=maturity,
