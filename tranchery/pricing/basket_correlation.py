@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from tranchery.market.pool import Pool
-from tranchery.models.correlation.copula import FixedRecoveryCopula
+from tranchery.models.correlation.copula import FinitePoolCopula
 from tranchery.models.correlation.skew import Skew, SkewPricer
 from tranchery.models.correlation.strike_mapping import StrikeMapping, mapped_skew
 from tranchery.models.protocol import Pricer
@@ -18,7 +18,7 @@ def basket_correlation(index: Pricer, pool: Pool, rank: int, maturity: float) ->
     `index` is a `base_correlation` fit's pricer on the index's own pool, and `maturity` is in years. The basket's names
     weigh equally, and rank `n` detaches at `n` times their mean loss. Above the last mapped strike, the skew is flat.
     """
-    if not (isinstance(index, SkewPricer) and issubclass(index.copula, FixedRecoveryCopula)):
+    if not (isinstance(index, SkewPricer) and issubclass(index.copula, FinitePoolCopula)):
         raise ValueError("a basket can take its correlation only from a base_correlation fit")
     check_rank(pool, rank)
     if not maturity > 0:

@@ -79,8 +79,8 @@ class Nodes:
         return matrix
 
 
-class FixedRecoveryCopula(Copula):
-    """Andersen, Sidenius and Basu (2003)."""
+class FinitePoolCopula(Copula):
+    """Quadrature over the factor, with a recursion over the names at each node whose side of the strike is in doubt."""
 
     def __init__(self, pool: Pool, times: FloatArray) -> None:
         super().__init__(pool, times)
@@ -98,14 +98,7 @@ class FixedRecoveryCopula(Copula):
         step = self._step(strike, correlation)
         return Nodes(*factor_nodes(self.thresholds, self.amounts, float(correlation), float(strike), step))
 
-    @property
-    def _counts_suffice(self) -> bool:
-        return self.pool.lattice.counts_suffice
-
     def _excess_loss(self, strike: float, correlation: float) -> FloatArray:
-        if self._counts_suffice:
-            step = self._step(strike, correlation)
-            return excess_of_equal_names(self.thresholds, self.amounts, float(correlation), float(strike), step)
         nodes = self.nodes(strike, correlation)
         capped = np.full(len(nodes.date), strike)
         capped[nodes.in_doubt] = self._capped(
@@ -113,9 +106,9 @@ class FixedRecoveryCopula(Copula):
         )
         return np.bincount(nodes.date, nodes.weights * (nodes.mean_loss - capped), len(self.times)).astype(float)
 
+    @abstractmethod
     def _capped(self, strike: float, correlation: float, date: IntArray, factor: FloatArray) -> FloatArray:
-        chances = normal_cdfs(conditional_scores(self.thresholds, correlation, date, factor))
-        return self.pool.lattice.capped_losses(chances, np.array([strike]))[0]
+        """E[min(L, strike)] at each node."""
 
     def name_effects(self, strike: float, correlation: float) -> tuple[FloatArray, FloatArray]:
         """The base loss's slope in each name's default probability, and its change if the name defaults today.
@@ -127,6 +120,24 @@ class FixedRecoveryCopula(Copula):
             return losses * np.ones_like(self.defaults), losses * (1 - self.defaults)
         slope, jump = self._excess_effects(strike, correlation, self.nodes(strike, correlation))
         return losses - slope / np.sqrt(1 - correlation), losses * (1 - self.defaults) - jump
+
+    @abstractmethod
+    def _excess_effects(self, strike: float, correlation: float, nodes: Nodes) -> tuple[FloatArray, FloatArray]:
+        """As `name_effects`, for the loss above the strike."""
+
+
+class FixedRecoveryCopula(FinitePoolCopula):
+    """Andersen, Sidenius and Basu (2003)."""
+
+    def _excess_loss(self, strike: float, correlation: float) -> FloatArray:
+        if not self.pool.lattice.counts_suffice:
+            return super()._excess_loss(strike, correlation)
+        step = self._step(strike, correlation)
+        return excess_of_equal_names(self.thresholds, self.amounts, float(correlation), float(strike), step)
+
+    def _capped(self, strike: float, correlation: float, date: IntArray, factor: FloatArray) -> FloatArray:
+        chances = normal_cdfs(conditional_scores(self.thresholds, correlation, date, factor))
+        return self.pool.lattice.capped_losses(chances, np.array([strike]))[0]
 
     def _excess_effects(self, strike: float, correlation: float, nodes: Nodes) -> tuple[FloatArray, FloatArray]:
         """A default adds its whole amount to the excess, less what fits under the strike where that is in doubt."""

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from tranchery.market.pool import Pool
-from tranchery.models.correlation.copula import Copula, FixedRecoveryCopula
+from tranchery.models.correlation.copula import Copula, FinitePoolCopula
 from tranchery.models.protocol import NameSensitivity, Pricer
 from tranchery.numerics.arrays import FloatArray
 
@@ -105,7 +105,7 @@ class SkewPricer(Pricer):
 
     def name_sensitivities(self, times: FloatArray, strikes: FloatArray) -> dict[str, NameSensitivity]:
         copula = self.copula(self.pool, times)
-        if not isinstance(copula, FixedRecoveryCopula):
+        if not isinstance(copula, FinitePoolCopula):
             return {}
         quoted = np.isin(strikes, self._skew.strikes) | (strikes >= copula.largest_loss)
         if self.interpolation is Interpolation.MONOTONE_LOSS and not quoted.all():

@@ -3,7 +3,7 @@
 import numpy as np
 
 from tranchery.market.pool import Pool
-from tranchery.models.correlation.copula import FixedRecoveryCopula, Nodes, thresholds_of
+from tranchery.models.correlation.copula import FinitePoolCopula, Nodes, thresholds_of
 from tranchery.numerics.arrays import FloatArray, IntArray
 from tranchery.numerics.gaussian_factor import conditional_scores, normal_cdfs, normal_densities
 from tranchery.numerics.recursion import loss_distribution, room_gradient
@@ -11,7 +11,7 @@ from tranchery.numerics.recursion import loss_distribution, room_gradient
 _UNITS_PER_NAME = 5
 
 
-class StochasticRecoveryCopula(FixedRecoveryCopula):
+class StochasticRecoveryCopula(FinitePoolCopula):
     """Given the factor, a name's expected loss is that of a twin that recovers nothing and defaults less often.
 
     The name itself keeps its own conditional default probability, so its loss given default is the ratio of the two:
@@ -38,10 +38,6 @@ class StochasticRecoveryCopula(FixedRecoveryCopula):
 
     def _shares(self, sizes: FloatArray) -> FloatArray:
         return np.maximum(1 - np.abs(sizes[self._owners] - self._steps[:, None]), 0.0)
-
-    @property
-    def _counts_suffice(self) -> bool:
-        return False
 
     def _capped(self, strike: float, correlation: float, date: IntArray, factor: FloatArray) -> FloatArray:
         _, _, chances, sizes = self._states(correlation, date, factor)
