@@ -47,8 +47,8 @@ def _summary(connection: Connection, settings: Settings, index: str | None, day:
         raise NotFound(f"there are no results for {index!r}; there are for {known}")
     if viewing is None:
         return render(NO_RESULTS, None)
-    page, day = overview(viewing, index), viewing.day
-    sections, anchors = [section for section in page.sections if section.anchor != "names"], {}
+    page, day = overview(viewing, index, with_names=False), viewing.day
+    sections, anchors = list(page.sections), {}
 
     def add(section: Section, *links: str) -> None:
         if section:

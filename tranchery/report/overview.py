@@ -12,12 +12,12 @@ NO_RESULTS = Page("Tranchery", [], verdict=Notice("warning", "", "There are no r
 _OTHERS_SHOWN = 8
 
 
-def overview(viewing: Viewing, index: str | None = None) -> Page:
+def overview(viewing: Viewing, index: str | None = None, with_names: bool = True) -> Page:
     latest = {
         name: day for name, day in pages.latest_fits(viewing.connection, viewing.day).items() if index in (None, name)
     }
-    page, today = viewing.page("", []), [name for name, day in latest.items() if day == viewing.day]
-    verdict, needs = attention(viewing, is_latest=page.around[1] is None, index=index)
+    today = [name for name, day in latest.items() if day == viewing.day]
+    verdict, needs = attention(viewing, index)
     others = [
         [
             Cell(name, address("index", day, index=name)),
@@ -46,9 +46,9 @@ def overview(viewing: Viewing, index: str | None = None) -> Page:
         Section("Books", "books", tables=[] if index else list(_books(viewing))),
         Section("Fits", "fits", tables=tables),
     ]
-    return viewing.page(
-        "Tranchery", [*sections, Section("Names", "names", tables=[] if index else [_names(viewing)])], verdict=verdict
-    )
+    if with_names and not index:
+        sections.append(Section("Names", "names", tables=[_names(viewing)]))
+    return viewing.page("Tranchery", sections, verdict=verdict)
 
 
 def _tally(fits: list[Any]) -> str:

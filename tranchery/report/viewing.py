@@ -41,6 +41,10 @@ class Viewing:
     def previous(self) -> date | None:
         return pages.nearest_date(self.connection, self.day - timedelta(days=1), later=False)
 
+    @cached_property
+    def following(self) -> date | None:
+        return pages.nearest_date(self.connection, self.day + timedelta(days=1), later=True)
+
     def rows(self, view: str, columns: str = "*", day: date | None = None, **equal: Any) -> list[Any]:
         """Of this date, or another."""
         return pages.rows(self.connection, view, columns, as_of=day or self.day, **equal)
@@ -50,8 +54,7 @@ class Viewing:
         return pages.rows(self.connection, view, f"as_of, {columns}", until=self.day, **equal)
 
     def page(self, title: str, sections: Sequence[Section], **more: Any) -> Page:
-        following = pages.nearest_date(self.connection, self.day + timedelta(days=1), later=True)
-        return Page(title, list(filter(None, sections)), self.day, around=(self.previous, following), **more)
+        return Page(title, list(filter(None, sections)), self.day, around=(self.previous, self.following), **more)
 
     def over_time(
         self, name: str, points: Sequence[tuple[date, float | None]], colour: str, **style: Any
