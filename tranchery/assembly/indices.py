@@ -1,4 +1,4 @@
-"""One index on one date: its quotes on its pool, at the level that they imply, and the checks that need both."""
+"""One index on one date: its quotes on its pool, at the level that they imply."""
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import suppress
@@ -22,26 +22,24 @@ from tranchery.assembly.levels import (
     tenor_terms,
 )
 from tranchery.assembly.listings import Listings
+from tranchery.assembly.pool_checks import PoolChecks
 from tranchery.assembly.pools import Blocked
 from tranchery.assembly.quote_book import QuoteBook
 from tranchery.assembly.smiles import levels_in
 from tranchery.assembly.terms import SeriesTerms
 from tranchery.market.curves import DiscountCurve
 from tranchery.market.dates import ONE_DAY, tenor_years
-from tranchery.market.index_basis import intrinsic_spread, par_spread
 from tranchery.market.index_contract import IndexContract
 from tranchery.market.index_market import IndexMarket, QuoteFlag
 from tranchery.market.index_names import series_of
-from tranchery.market.pool import Pool
 from tranchery.market.schedule import Conventions
 from tranchery.market.tranche import Quote, Tranche
 from tranchery.quotes.built import BuiltMarket
 from tranchery.quotes.findings import DELIVERY_RULES, Finding, Severity
 from tranchery.quotes.history import history_of
 from tranchery.quotes.readings import FINDINGS, Slice, note
-from tranchery.quotes.records import DatedQuote, IndexOptionQuote, IndexQuote, TrancheQuote
-from tranchery.settings import Check, IndexSettings
-from tranchery.validation.arbitrage import arbitrage_misses
+from tranchery.quotes.records import IndexOptionQuote, IndexQuote, TrancheQuote
+from tranchery.settings import IndexSettings
 
 OnIndex = TypeVar("OnIndex", IndexQuote, TrancheQuote)
 
@@ -150,7 +148,8 @@ class IndexDay:
         assert discount is not None
         self.findings += listing.findings()
         contracts = self._contracts(discount)
-        levels = dict(quoted := self._quoted_levels(contracts, pool, discount))
+        checks = PoolChecks(listing, discount, self.accepted, self.findings)
+        levels = dict(quoted := self._quoted_levels(contracts, checks))
         tranches = self._tranche_quotes(contracts, levels)
         own = {tenor: contracts[tenor].spread_of(level.quote, pool) for tenor, level in quoted.items()}
         given = [Gap(quote.tranche.tenor, quote.tranche.attach, quote.tranche.detach) for quote in tranches]
@@ -159,7 +158,7 @@ class IndexDay:
             day = Trial(contracts, pool, list(tranches), self.settings.index_level, self.book.settings.checks)
             carried = carrier.at_their_level(day, levels, own, partial(self._market, discount))
         levels, flags = self._chosen_levels(TiledLevels(contracts, [*tranches, *carried], pool), levels)
-        self._drop_arbitrages(tranches, levels, pool, discount)
+        checks.drop_arbitrages(tranches, levels)
         if not levels and listing.is_equal:
             raise Blocked("no_usable_quotes", "there is neither a usable index quote nor a list of quoted members")
         if not levels:
@@ -281,15 +280,13 @@ class IndexDay:
             raise Blocked("maturity", "two tenors have the same maturity")
         return contracts
 
-    def _quoted_levels(
-        self, contracts: Mapping[str, IndexContract], pool: Pool, discount: DiscountCurve
-    ) -> dict[str, IndexLevel]:
+    def _quoted_levels(self, contracts: Mapping[str, IndexContract], checks: PoolChecks) -> dict[str, IndexLevel]:
         levels = {}
         for row, quote in self.index_quotes(contracts).items():
             if quote is None:
                 message = "a price needs the index's coupon. Give a coupon_bp column, or set coupon_bp"
                 self.findings.append(row.finding(Severity.ERROR, "unknown_coupon", message))
-            elif self._is_near_intrinsic(quote, row, pool, discount):
+            elif checks.is_near_intrinsic(quote, row):
                 levels[row.tenor] = IndexLevel(quote, "quoted", row)
         return levels
 
@@ -315,35 +312,6 @@ class IndexDay:
                     severity = Severity.INFO if self.versions.held_by(row) else Severity.ERROR
                     self.findings.append(row.finding(severity, "exhausted_tranche", "defaults have used it up"))
         return quotes
-
-    def _flag(self, row: DatedQuote, rule: str, check: Check, message: str) -> bool:
-        """Whether the quote stays in the fit."""
-        self.findings.append(row.finding(check.severity, rule, message))
-        return check.severity != Severity.ERROR or row.quote_id in self.accepted
-
-    def _is_near_intrinsic(self, quote: Quote, row: IndexQuote, pool: Pool, discount: DiscountCurve) -> bool:
-        """Outside the tenors at which members are quoted, their curves are extrapolation and prove nothing."""
-        check, quoted = self.book.settings.checks.index_basis, [tenor_years(t) for t in self.listing.curves.tenors]
-        if check.severity == "off" or not quoted or not quoted[0] <= tenor_years(row.tenor) <= quoted[-1]:
-            return True
-        intrinsic = 1e4 * intrinsic_spread(pool, quote.tranche.schedule, discount)
-        spread = 1e4 * par_spread(quote, pool, discount)
-        message = f"{spread:.1f} bp is {spread / intrinsic - 1:+.0%} from the members' intrinsic {intrinsic:.1f} bp"
-        return abs(spread / intrinsic - 1) <= check.threshold or self._flag(row, "index_basis", check, message)
-
-    def _drop_arbitrages(
-        self, tranches: dict[Quote, TrancheQuote], levels: dict[str, IndexLevel], pool: Pool, discount: DiscountCurve
-    ) -> None:
-        check = self.book.settings.checks.tranche_arbitrage
-        if check.severity == "off" or not tranches:
-            return
-        index = {level.quote: level for level in levels.values()}
-        for quote, miss in arbitrage_misses([*tranches, *index], pool, discount, check.threshold).items():
-            message = f"no arbitrage-free losses fit the day unless this quote moves about {miss:.1%} beyond its band"
-            if (row := index[quote].row if quote in index else tranches[quote]) is None:
-                self.note(Severity.WARNING, "tranche_arbitrage", message, f"{self.name} {quote.tranche.tenor} level")
-            elif not self._flag(row, "tranche_arbitrage", check, message):
-                levels.pop(row.tenor) if quote in index else tranches.pop(quote)
 
     def _assumptions(self, contract: IndexContract, level: IndexLevel | None) -> Iterator[str]:
         """Only those that this tenor's figures depend on."""
