@@ -38,6 +38,16 @@ def best_seconds(job, repeats=7):
     return min(times)
 
 
+def least_seconds(job, repeats=5):
+    """By the clock, for a job that waits on other processes."""
+    times = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        job()
+        times.append(time.perf_counter() - start)
+    return min(times)
+
+
 def has_outside_data():
     return bool(os.environ.get("TRANCHERY_TEST_DATA"))
 

@@ -4,8 +4,9 @@ import time
 from datetime import date
 
 from benchmarks.book import synthetic_positions
+from benchmarks.copies import copy_rows
 from benchmarks.days import quantlib_seconds
-from benchmarks.harness import Result
+from benchmarks.harness import Result, least_seconds
 from benchmarks.processes import installation
 from tests.book.positions import write_positions
 from tests.case_files import only
@@ -24,15 +25,6 @@ QUERIES = {
     "a book's cumulative P&L over five years": """SELECT as_of, sum(pnl) OVER (ORDER BY as_of) FROM risk.book_history
         WHERE book = 'desk'""",
 }
-
-
-def least_seconds(job, repeats=5):
-    times = []
-    for _ in range(repeats):
-        start = time.perf_counter()
-        job()
-        times.append(time.perf_counter() - start)
-    return min(times)
 
 
 def stored(scratch):
@@ -73,17 +65,10 @@ def reading_the_book(scratch):
 
 
 def repeat_into_the_past(scratch, years):
-    """Copies of the year's rows under earlier dates, since valuing them would only take longer."""
-    for back in range(1, years):
-        moved = {"as_of": f"as_of - {364 * back}", "book_day_id": f"book_day_id + {back}000000"}
-        moved |= {"pnl_since": f"pnl_since - {364 * back}", "book_sum_id": f"book_sum_id + {back}000000"}
-        for table in TABLES[:4]:
-            columns = scratch.sql(f"SELECT * FROM ledger.{table} LIMIT 1")[0]._fields
-            scratch.sql(
-                f"""INSERT INTO ledger.{table} OVERRIDING SYSTEM VALUE
-                SELECT {", ".join(moved.get(name, name) for name in columns)}
-                FROM ledger.{table} WHERE {columns[0]} < 1000000"""
-            )
+    moved = {name: f"{name} - 364 * back" for name in ("as_of", "pnl_since")}
+    moved |= {name: f"{name} + 1000000 * back" for name in ("book_day_id", "book_sum_id")}
+    for table in TABLES[:4]:
+        copy_rows(scratch, table, moved, "true", f"SELECT generate_series(1, {years - 1}) AS back")
 
 
 def measure(yardstick_seconds):

@@ -8,9 +8,9 @@ from datetime import date
 import httpx
 
 from benchmarks.book import synthetic_positions
+from benchmarks.copies import copy_rows, vacuum
 from benchmarks.days import TENORS, quantlib_seconds
-from benchmarks.harness import Result
-from benchmarks.history import least_seconds
+from benchmarks.harness import Result, least_seconds
 from benchmarks.processes import installation
 from tests.book.positions import write_positions
 from tests.quote_files import FIRST, drop_lines
@@ -52,24 +52,16 @@ def store_four_days(scratch):
 
 
 def copy_back(scratch):
-    weekdays = f"generate_series(4, 3652) back WHERE extract(isodow FROM DATE '{LAST}' - back) < 6"
+    weekdays = f"SELECT back FROM generate_series(4, 3652) back WHERE extract(isodow FROM DATE '{LAST}' - back) < 6"
     moved = {key: f"{key} + 1000 * back" for _, key in TABLES} | {
         n: f"{n} - back" for n in ("as_of", "pnl_since", "warm_start_from")
     }
     for (dated, key), others in TABLES.items():
         for table in (dated, *others):
-            query = f"SELECT attname FROM pg_attribute WHERE attrelid = 'ledger.{table}'::regclass AND attnum > 0"
-            values = ", ".join(moved.get(name, f'"{name}"') for (name,) in scratch.sql(query))
-            own = (
-                f"SELECT * FROM ledger.{table} WHERE {key} IN (SELECT {key} FROM ledger.{dated} WHERE as_of = '{LAST}')"
+            copy_rows(
+                scratch, table, moved, f"{key} IN (SELECT {key} FROM ledger.{dated} WHERE as_of = '{LAST}')", weekdays
             )
-            scratch.sql(
-                f"""SET LOCAL session_replication_role = replica; INSERT INTO ledger.{table} OVERRIDING SYSTEM VALUE
-                SELECT {values} FROM ({own}) original, {weekdays} ORDER BY back DESC"""
-            )
-    with scratch.workspace.database.connect() as connection:
-        connection.autocommit = True
-        connection.execute("VACUUM ANALYZE")
+    vacuum(scratch)
 
 
 def timed_pages(scratch):

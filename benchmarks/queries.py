@@ -6,6 +6,7 @@ One synthetic day is calibrated, and its rows are then copied to every other dat
 import json
 import time
 
+from benchmarks.copies import copy_rows, vacuum
 from benchmarks.harness import Result
 from benchmarks.processes import installation
 from tranchery.sample.synthetic import SyntheticMarket
@@ -33,22 +34,12 @@ _COPIES = {
 
 def copy_back(scratch, first, last):
     """To the weekdays from `first` to `last` days earlier."""
-    plan = f"""(SELECT back, copy, 100 * (3 * back + copy) AS n
+    plan = f"""SELECT back, copy, 100 * (3 * back + copy) AS n
         FROM generate_series({first}, {last}) back, generate_series(1, 3) copy
-        WHERE extract(isodow FROM DATE '{SyntheticMarket.start}' - back) < 6) plan"""
+        WHERE extract(isodow FROM DATE '{SyntheticMarket.start}' - back) < 6"""
     for table, changes in _COPIES.items():
-        columns = [
-            row[0]
-            for row in scratch.sql(
-                f"SELECT attname FROM pg_attribute WHERE attrelid = 'ledger.{table}'::regclass AND attnum > 0"
-            )
-        ]
-        values = ", ".join((changes | {"as_of": "as_of - back"}).get(column, column) for column in columns)
-        source = f"(SELECT * FROM ledger.{table} WHERE {next(iter(changes))} < 100) original, {plan}"
-        scratch.sql(f"INSERT INTO ledger.{table} OVERRIDING SYSTEM VALUE SELECT {values} FROM {source} ORDER BY n")
-    with scratch.workspace.database.connect() as connection:
-        connection.autocommit = True
-        connection.execute("VACUUM ANALYZE")
+        copy_rows(scratch, table, changes | {"as_of": "as_of - back"}, f"{next(iter(changes))} < 100", plan)
+    vacuum(scratch)
 
 
 def ask(scratch, question):
