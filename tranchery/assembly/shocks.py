@@ -115,7 +115,7 @@ def _moves_of_market(scenario: Scenario, subjects: Sequence[Subject | None], ind
         for subject in subjects:
             yield Move(Factor(kind, subject), scenario.spread_factor, scenario.spread_bp / 1e4)
     for kind in (Kind.INDEX_LEVEL, Kind.FITTED_LEVEL) if scenario.basis_bp else ():
-        for index in indices or [None]:
+        for index in list[Subject | None](indices) or [None]:
             yield Move(Factor(kind, index), add=scenario.basis_bp / 1e4)
     wholes = {
         Kind.RATE: scenario.rate_bp / 1e4,

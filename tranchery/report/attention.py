@@ -19,9 +19,8 @@ _NEW_SHOWN, _OPEN_SHOWN, _LONGEST = 6, 4, 260
 Keyed = tuple[Hashable, Notice]
 
 
-def attention(viewing: Viewing, index: str | None = None) -> tuple[Notice, list[Section]]:
+def attention(viewing: Viewing, is_latest: bool, index: str | None = None) -> tuple[Notice, list[Section]]:
     """The verdict, and its sections. An acknowledged alert is not among them."""
-    is_latest = viewing.following is None
     episodes = [row for row in pages.rows(viewing.connection, "alerts", "*") if index in (None, row.index_name)]
     today = dict(_found(viewing, viewing.day, episodes, index))
     before = dict(_found(viewing, viewing.previous, [], index)) if viewing.previous else {}

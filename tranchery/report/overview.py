@@ -17,7 +17,7 @@ def overview(viewing: Viewing, index: str | None = None, with_names: bool = True
         name: day for name, day in pages.latest_fits(viewing.connection, viewing.day).items() if index in (None, name)
     }
     today = [name for name, day in latest.items() if day == viewing.day]
-    verdict, needs = attention(viewing, index)
+    verdict, needs = attention(viewing, is_latest=viewing.following is None, index=index)
     others = [
         [
             Cell(name, address("index", day, index=name)),
