@@ -3,7 +3,6 @@
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 
 from tranchery.assembly.curves import assemble_curves
 from tranchery.assembly.listings import Listings
@@ -39,7 +38,7 @@ def read_quotes(paths, settings, validate=failures_of_each):
         (table,) = read_file(path).tables
         kept, found = screen_rows(table, settings.checks, validate)
         frame = QuoteFrame.from_table(RECORD_TYPES[kept.kind], kept, file_id=file_id, first_id=first_id)
-        parts[kept.kind.name].append(frame.columns)
+        parts[kept.kind.name].append(frame.arrays)
         first_id, findings = first_id + len(frame), findings + found
     frames = {kind.name: QuoteFrame(record, _joined(parts[kind.name], record)) for kind, record in RECORD_TYPES.items()}
     members = frames.pop("members").records()
@@ -49,7 +48,8 @@ def read_quotes(paths, settings, validate=failures_of_each):
 def _joined(parts, record):
     nothing = Cells.constant("", 0)
     empty = Table(record.kind, np.zeros(0, int), dict.fromkeys(record.kind.columns, nothing), nothing)
-    return pd.concat(parts, ignore_index=True) if parts else QuoteFrame.from_table(record, empty).columns
+    parts = parts or [QuoteFrame.from_table(record, empty).arrays]
+    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
 
 def book_of(paths):

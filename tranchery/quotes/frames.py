@@ -1,6 +1,6 @@
 """Many quotes, held by column. Checks work on the columns, and assembly takes a date's records."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, fields
 from datetime import date
 from functools import cached_property
@@ -19,61 +19,64 @@ Row = TypeVar("Row", bound=Record, covariant=True)
 
 @dataclass(frozen=True, eq=False)
 class QuoteFrame(Generic[Row]):
-    """`columns` has one for each field of `record_type`. There a blank is NaN, NaT or "", and in a record it is None."""
+    """`arrays` has one for each field of `record_type`. There a blank is NaN, NaT or "", and in a record it is None."""
 
     record_type: type[Row]
-    columns: pd.DataFrame
+    arrays: Mapping[str, NDArray]
 
     @classmethod
     def from_table(cls, record_type: type[Row], table: Table, *, file_id: int = 0, first_id: int = 1) -> Self:
         """Rows that are not stored, numbered in the order of their file."""
-        columns: dict[str, object] = {
+        arrays: dict[str, NDArray] = {
             "quote_id": first_id + np.arange(len(table)),
-            "file_id": file_id,
+            "file_id": np.full(len(table), file_id),
             "line": table.lines,
         }
         for (field, form), name in zip(record_type.kind.fields.items(), record_type.kind.columns, strict=True):
             cells = table.columns[name]
-            columns[field] = (
+            arrays[field] = (
                 cells.floats() if form.is_number else cells.dates() if form is Form.DATE else cells.strings()
             )
-        return cls(record_type, pd.DataFrame(columns))
+        return cls(record_type, arrays)
 
     def __len__(self) -> int:
-        return len(self.columns)
+        return len(self.arrays["quote_id"])
+
+    @cached_property
+    def columns(self) -> pd.DataFrame:
+        """For the checks. Making it takes longer than loading a day's quotes, so nothing else asks for it."""
+        columns = dict(self.arrays)
+        for name in (name for name, array in self.arrays.items() if array.dtype.kind == "O"):
+            columns[name] = pd.Categorical.from_codes(*pd.factorize(self.arrays[name], sort=True))
+        return pd.DataFrame(columns, copy=False)
 
     def records(self) -> list[Row]:
-        return self._records(slice(None))
+        never_blank = field_names(self.record_type.kind.never_blank)
+        names = (field.name for field in fields(self.record_type))
+        return list(map(self.record_type, *(_plain(self.arrays[name], name not in never_blank) for name in names)))
 
     def on(self, day: date) -> list[Row]:
-        rows = self._rows_by_date.get(day)
-        return [] if rows is None else self._records(rows)
+        return self.take(self._rows_on(day)).records()
 
     def distinct(self, field: str, day: date) -> set[str]:
         """The texts that one column has on a date."""
-        return set(self.columns[field].iloc[self._rows_by_date.get(day, [])].unique())
+        return set(self.arrays[field][self._rows_on(day)].tolist())
 
-    def take(self, positions: Sequence[int]) -> Self:
-        return type(self)(self.record_type, self.columns.iloc[positions])
+    def take(self, positions: Sequence[int] | NDArray[np.intp]) -> Self:
+        rows = np.asarray(positions, np.intp)
+        return type(self)(self.record_type, {name: array[rows] for name, array in self.arrays.items()})
 
     def without(self, quote_ids: Collection[int]) -> Self:
-        return type(self)(self.record_type, self.columns[~self.columns["quote_id"].isin(quote_ids)])
+        return self.take(np.flatnonzero(~np.isin(self.arrays["quote_id"], list(quote_ids)))) if quote_ids else self
 
-    def _records(self, rows: NDArray[np.intp] | slice) -> list[Row]:
-        return list(map(self.record_type, *(_plain(array[rows], optional) for array, optional in self._arrays)))
-
-    @cached_property
-    def _arrays(self) -> list[tuple[NDArray, bool]]:
-        """In the order of the record's fields, each with whether it may be blank."""
-        never_blank = field_names(self.record_type.kind.never_blank)
-        columns = (self.columns[field.name] for field in fields(self.record_type))
-        return [
-            (c.to_numpy("datetime64[D]" if c.dtype.kind == "M" else None), c.name not in never_blank) for c in columns
-        ]
+    def _rows_on(self, day: date) -> NDArray[np.intp]:
+        order, dates = self._by_date
+        return order[np.searchsorted(dates, np.datetime64(day)) : np.searchsorted(dates, np.datetime64(day), "right")]
 
     @cached_property
-    def _rows_by_date(self) -> dict[date, NDArray[np.intp]]:
-        return {day.date(): rows for day, rows in self.columns.groupby("as_of").indices.items()}
+    def _by_date(self) -> tuple[NDArray[np.intp], NDArray[np.datetime64]]:
+        order = np.argsort(self.arrays["as_of"], kind="stable")
+        return order, self.arrays["as_of"][order]
 
 
 def _plain(values: NDArray, optional: bool) -> list:
@@ -96,7 +99,7 @@ class DatedQuotes:
     @property
     def index_names(self) -> set[str]:
         return {
-            name for frame in (self.index, self.tranches, self.options) for name in frame.columns["index_name"].unique()
+            name for frame in (self.index, self.tranches, self.options) for name in frame.arrays["index_name"].tolist()
         }
 
     def without(self, quote_ids: Collection[int]) -> "DatedQuotes":

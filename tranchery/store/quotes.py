@@ -1,15 +1,15 @@
 """Current quotes, in the order of their keys, so that results never depend on how rows arrived."""
 
-import csv
-import io
 from datetime import date
 from functools import cache
+from typing import Any
 
 import numpy as np
-import pandas as pd
-from sqlalchemy import ColumnElement, Connection, func, select
+from numpy.typing import NDArray
+from sqlalchemy import ColumnElement, Connection, Select, Text, bindparam, cast, func, select
 from sqlalchemy.dialects.postgresql import aggregate_order_by
 
+from tranchery.quotes.cells import Cells
 from tranchery.quotes.frames import DatedQuotes, QuoteFrame, Row
 from tranchery.quotes.records import (
     CdsQuote,
@@ -73,34 +73,34 @@ def _load(
     connection: Connection, record_type: type[Row], first: date, last: date, *which: ColumnElement[bool]
 ) -> QuoteFrame[Row]:
     kind = record_type.kind
-    table = QUOTE_TABLES[kind]
-    columns, key = ([table.c[name] for name in names] for names in ([*_IDENTITY, *kind.fields], field_names(kind.key)))
-    # As one text, which is several times quicker to fetch than rows. The reader leaves no tab or line break in a cell.
-    line = func.format("\t".join(["%s"] * len(columns)), *columns)
-    query = select(func.string_agg(line, aggregate_order_by(func.chr(10), *key))).where(is_current(table), *which)
-    lines = connection.scalar(query.where(table.c.as_of.between(first, last)) if kind.is_dated else query)
-    return QuoteFrame(record_type, _parse(lines, kind.fields) if lines else _no_rows(kind).copy())
+    lines = connection.scalar(_as_text(kind).where(*which) if which else _as_text(kind), {"first": first, "last": last})
+    return QuoteFrame(record_type, _parse(lines, kind.fields))
 
 
 @cache
-def _no_rows(kind: Kind) -> pd.DataFrame:
-    """Most homes have none of several kinds, and an empty text takes as long to parse as a day's quotes."""
-    return _parse("", kind.fields)
+def _as_text(kind: Kind) -> Select:
+    """One text is several times quicker to fetch than rows. The reader leaves no tab or line break in a cell."""
+    table = QUOTE_TABLES[kind]
+    cells: list[ColumnElement[Any]] = [table.c[name] for name in _IDENTITY]
+    for name, form in kind.fields.items():
+        cells.append(func.coalesce(cast(table.c[name], Text), "nan") if form.is_number else table.c[name])
+    line, key = func.format("\t".join(["%s"] * len(cells)), *cells), (table.c[name] for name in field_names(kind.key))
+    query = select(func.string_agg(line, aggregate_order_by(func.chr(10), *key))).where(is_current(table))
+    return query.where(table.c.as_of.between(bindparam("first"), bindparam("last"))) if kind.is_dated else query
 
 
-def _parse(lines: str, forms: dict[str, Form]) -> pd.DataFrame:
-    text = io.BytesIO("\n".join(["\t".join([*_IDENTITY, *forms]), lines]).encode())
-    # Asked for categories, pandas would make numbers of names such as 007.
-    types = dict.fromkeys(_IDENTITY, "int64") | {
-        n: "float64" if form.is_number else "object" for n, form in forms.items()
-    }
-    blanks = {name: [""] for name, form in forms.items() if form.is_number or form is Form.DATE}
-    frame = pd.read_csv(text, sep="\t", quoting=csv.QUOTE_NONE, dtype=types, keep_default_na=False, na_values=blanks)
-    columns = {name: column.to_numpy() for name, column in frame.items()}
-    for name in (name for name, form in forms.items() if not form.is_number):
-        codes, texts = pd.factorize(columns[name], sort=True)
-        is_date = forms[name] is Form.DATE
-        columns[name] = (
-            np.array([*texts, "NaT"], "datetime64[s]")[codes] if is_date else pd.Categorical.from_codes(codes, texts)
-        )
-    return pd.DataFrame(columns, copy=False)
+def _parse(lines: str | None, forms: dict[str, Form]) -> dict[str, NDArray]:
+    types = dict.fromkeys(_IDENTITY, "int64") | {n: "float64" if form.is_number else "O" for n, form in forms.items()}
+    layout = np.dtype(list(types.items()))
+    rows = (
+        np.loadtxt(lines.split("\n"), layout, comments=None, delimiter="\t", ndmin=1) if lines else np.empty(0, layout)
+    )
+    arrays = {}
+    for name in types:
+        if types[name] == "O":
+            # Each distinct text is kept, and each distinct date parsed, once.
+            cells = Cells.of(rows[name].tolist())
+            arrays[name] = cells.dates() if forms[name] is Form.DATE else cells.strings()
+        else:
+            arrays[name] = rows[name].copy()
+    return arrays
