@@ -48,11 +48,77 @@ def at_most(name: str, check: Check, explain: Callable[[int], str]) -> Rule:
     return between(name, name, explain, check.severity, max_value=check.threshold)
 
 
-def failures(frame: pd.DataFrame, rules: Sequence[Rule]) -> Iterator[tuple[Rule, int]]:
+def failures(frame: pd.DataFrame, rules: Sequence[Rule]) -> list[tuple[Rule, int]]:
     """Each failed rule with the row's position, rule by rule."""
-    rules = [rule for rule in rules if rule.severity != "off" and _can_fail(rule, frame)]
-    if frame.empty or not rules:
-        return
+    return failures_of_each([(frame, rules)])[0]
+
+
+def failures_of_each(suites: Sequence[Suite]) -> list[list[tuple[Rule, int]]]:
+    """As `failures`, for each. An expectation costs more than a small frame's rows, so those share one batch, in which
+    columns that are held to the same expectation stand end to end."""
+    tests = [
+        _Test(number, rule, frame[rule.arguments["column"]].to_numpy())
+        for number, (frame, rules) in enumerate(suites)
+        for rule in rules
+        if rule.severity != "off" and len(frame)
+    ]
+    batches: dict[int | None, dict[object, list[_Test]]] = {}
+    for test in (test for test in tests if test.can_fail):
+        is_small = len(test.values) < _SMALL
+        stacks = batches.setdefault(None if is_small else test.suite, {})
+        stacks.setdefault(test.terms if is_small else test, []).append(test)
+    failed: dict[_Test, list[int]] = {}
+    for stacks in batches.values():
+        failed |= _failed_rows(list(stacks.values()))
+    found: list[list[tuple[Rule, int]]] = [[] for _ in suites]
+    for test in tests:
+        found[test.suite] += [(test.rule, row) for row in failed.get(test, ())]
+    return found
+
+
+@dataclass(frozen=True, eq=False)
+class _Test:
+    """One rule on its column of one suite."""
+
+    suite: int
+    rule: Rule
+    values: NDArray
+
+    @property
+    def can_fail(self) -> bool:
+        """Most files leave most columns out."""
+        return self.rule.expectation == NOT_NULL or bool(pd.notna(self.values).any())
+
+    @property
+    def terms(self) -> tuple[str, str]:
+        return self.rule.expectation, repr(sorted({**self.rule.arguments, "column": None}.items()))
+
+
+def _failed_rows(stacks: Sequence[Sequence[_Test]]) -> dict[_Test, list[int]]:
+    """The tests of a stack have the same terms."""
+    length, failed = max(sum(len(test.values) for test in stack) for stack in stacks), {}
+    frame = pd.DataFrame({str(number): _end_to_end(stack, length) for number, stack in enumerate(stacks)}, copy=False)
+    for stack, rows in zip(stacks, _unexpected(frame, [stack[0].rule for stack in stacks]), strict=True):
+        starts = np.cumsum([0, *(len(test.values) for test in stack)])
+        for test, start, end in zip(stack, starts, starts[1:], strict=False):
+            failed[test] = (rows[(rows >= start) & (rows < end)] - start).tolist()
+    return failed
+
+
+def _end_to_end(stack: Sequence[_Test], length: int) -> NDArray:
+    """Filled up with values that pass."""
+    expectation, parts = stack[0].rule.expectation, [test.values for test in stack]
+    if len(parts) == 1 and len(parts[0]) == length:
+        return parts[0]
+    if expectation == UNIQUE:
+        # A key may recur in another suite.
+        parts = [pd.factorize(part)[0] + number * length for number, part in enumerate(parts)]
+    filling = np.full(length - sum(map(len, parts)), 1.0 if expectation == NOT_NULL else np.nan)
+    return np.concatenate([*parts, filling])
+
+
+def _unexpected(frame: pd.DataFrame, rules: Sequence[Rule]) -> Iterator[NDArray[np.intp]]:
+    """The rows that fail each rule, which is put to the frame's column in its place."""
     gx = load_great_expectations()
     with _ONE_SUITE_AT_A_TIME, warnings.catch_warnings():
         warnings.simplefilter("ignore")
@@ -60,47 +126,18 @@ def failures(frame: pd.DataFrame, rules: Sequence[Rule]) -> Iterator[tuple[Rule,
         context = gx.get_context(mode="ephemeral")
         context.variables.progress_bars = {"globally": False}
         asset = context.data_sources.add_pandas("rows").add_dataframe_asset("rows")
-        batch = asset.add_batch_definition_whole_dataframe("rows").get_batch(
-            {"dataframe": frame.reset_index(drop=True)}
-        )
+        batch = asset.add_batch_definition_whole_dataframe("rows").get_batch({"dataframe": frame})
         expectations = [
-            getattr(gx.expectations, rule.expectation)(**rule.arguments, meta={"rule": number})
-            for number, rule in enumerate(rules)
+            getattr(gx.expectations, rule.expectation)(**{**rule.arguments, "column": column})
+            for column, rule in zip(frame, rules, strict=True)
         ]
         outcome = batch.validate(gx.ExpectationSuite("rows", expectations=expectations), result_format="COMPLETE")
-    results = {result.expectation_config.meta["rule"]: result for result in outcome.results}
-    for number, rule in enumerate(rules):
-        result = results[number]
-        if not result.success and not result.result.get("unexpected_index_list"):
-            raise RuntimeError(f"the {rule.name} check could not run: {result.exception_info}")
-        for row in result.result.get("unexpected_index_list") or ():
-            yield rule, int(row)
-
-
-def _can_fail(rule: Rule, frame: pd.DataFrame) -> bool:
-    """Most files leave most columns out."""
-    return rule.expectation == NOT_NULL or bool(frame[rule.arguments["column"]].notna().any())
-
-
-def failures_of_each(suites: Sequence[Suite]) -> list[list[tuple[Rule, int]]]:
-    """As `failures`, for each. Small frames under the same rules go in together, since a call costs more than their rows."""
-    groups: dict[object, list[int]] = {}
-    for number, (frame, rules) in enumerate(suites):
-        alike = repr([(rule.name, rule.expectation, rule.arguments, rule.severity) for rule in rules])
-        groups.setdefault(alike if len(frame) < _SMALL else number, []).append(number)
-    found: list[list[tuple[Rule, int]]] = [[] for _ in suites]
-    for group in groups.values():
-        frames, rules = [suites[number][0] for number in group], list(suites[group[0]][1])
-        starts = np.cumsum([0, *map(len, frames)])
-        joined = pd.concat(frames, ignore_index=True) if len(group) > 1 else frames[0]
-        for column in (rule.arguments["column"] for rule in rules if rule.expectation == UNIQUE and len(group) > 1):
-            joined[column] = np.concatenate(
-                [pd.factorize(f[column])[0] + at for f, at in zip(frames, starts, strict=False)]
-            )
-        for rule, row in failures(joined, rules):
-            own = int(np.searchsorted(starts, row, "right")) - 1
-            found[group[own]].append((suites[group[own]][1][rules.index(rule)], row - int(starts[own])))
-    return found
+    results = {result.expectation_config.kwargs["column"]: result for result in outcome.results}
+    for column, rule in zip(frame, rules, strict=True):
+        rows = results[column].result.get("unexpected_index_list") or ()
+        if not results[column].success and not rows:
+            raise RuntimeError(f"the {rule.name} check could not run: {results[column].exception_info}")
+        yield np.array(rows, np.intp)
 
 
 #: A rule, its message, and the rows that break it.

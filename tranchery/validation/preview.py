@@ -29,7 +29,6 @@ def _failing(values: pd.Series, rule: Rule) -> pd.Series:
     tests = {
         "ExpectColumnValuesToBeNull": values.notna,
         "ExpectColumnValuesToNotBeNull": values.isna,
-        "ExpectColumnValuesToBeInSet": lambda: values.notna() & ~values.isin(given["value_set"]),
         UNIQUE: lambda: values.notna() & values.duplicated(keep=False),
     }
     return tests[rule.expectation]()

@@ -43,7 +43,7 @@ def check_quotes(quotes: DatedQuotes, dates: Sequence[date], checks: Checks, tod
     frame = frame[frame["as_of"].isin(pd.to_datetime(list(dates)))].reset_index(drop=True)
     columns = {name: frame[name].to_numpy() for name in frame}
     rules = [*_calendar_rules(frame, checks, today), *_market_rules(lambda name, row: columns[name][row], checks)]
-    failed = list(failures(frame, [rule for rule in rules if rule.arguments["column"] in frame]))
+    failed = failures(frame, [rule for rule in rules if rule.arguments["column"] in frame])
     # A spread in the wrong unit has also jumped, and a tranche out of order usually has; say so once.
     excluded = {row for rule, row in failed if rule.severity == "error" and not rule.name.endswith("_date")}
     failed = [(rule, row) for rule, row in failed if row not in excluded or not rule.name.endswith("_jump")]

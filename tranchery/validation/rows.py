@@ -178,12 +178,12 @@ def _range_rules(table: Table, frame: pd.DataFrame) -> Iterator[Rule]:
     frame["bid_ask"] = ask - bid
     tranches = _row_codes(table, ("index", "tenor", "attach_pct", "detach_pct"))
     usually_upfront = ((attach == 0) & (detach < 100)) | np.isin(tranches, tranches[~np.isnan(upfront)])
-    frame["lone_coupon"] = np.isnan(upfront) & usually_upfront & np.isin(running, TRANCHE_COUPONS_BP)
-    yield Rule(
+    frame["lone_coupon"] = (np.isnan(upfront) & usually_upfront & np.isin(running, TRANCHE_COUPONS_BP)).astype(int)
+    yield between(
         "missing_upfront",
-        "ExpectColumnValuesToBeInSet",
-        {"column": "lone_coupon", "value_set": [False]},
+        "lone_coupon",
         lambda row: f"there is no upfront, and {running[row]:g} bp is this tranche's coupon and not its par spread",
+        max_value=0,
     )
     positive = {"min_value": 0, "strict_min": True}
     strikes = "strikes must satisfy 0 <= attach_pct < detach_pct <= 100"
