@@ -34,7 +34,10 @@ def main():
     os.environ.pop("TRANCHERY_DATABASE_URL", None)
     from benchmarks.copula import peer
     from benchmarks.harness import has_outside_data
+    from tranchery.process_tuning import collect_seldom
 
+    # As in each of Tranchery's own processes.
+    collect_seldom()
     yardstick, missed = peer()["pricing"], 0
     print(f"Market: {'CDX.NA.IG.9 on 2007-12-17' if has_outside_data() else 'the bundled sample'}.")
     print(f"Yardstick: FinancePy prices six tranches in {1e3 * yardstick:.0f} ms.\n")

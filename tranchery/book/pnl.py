@@ -13,6 +13,8 @@ from tranchery.book.engine import Valuer
 from tranchery.book.holdings import Deal, Holding
 from tranchery.book.market.between import shift_towards
 from tranchery.book.market.factors import Kind
+from tranchery.book.market.shifts import Shift
+from tranchery.book.market.state import MarketState
 from tranchery.book.notes import Standing
 from tranchery.book.products.protocol import Contract
 from tranchery.book.slips import slip_in
@@ -64,21 +66,29 @@ class Explained:
 def step_changes(before: Valuer, after: Valuer, contracts: Sequence[Contract]) -> dict[Contract, dict[str, float]]:
     """Each contract's change in clean value, by step."""
     valuer, values = before, [before.values(contracts)]
-    optional = [place for place, contract in enumerate(contracts) if Kind.VOLATILITY in contract.factor_kinds]
     # The last step arrives at the later market, which has been priced already.
-    for name, kinds in list(STEPS.items())[:-1]:
+    for kinds in list(STEPS.values())[:-1]:
         shift = shift_towards(before.state, after.state, kinds)
-        valuer = valuer.after(shift) if shift.kinds else valuer
-        if name == _OPTIONAL:
-            values.append(values[-1].copy())
-            values[-1][optional] = valuer.values([contracts[place] for place in optional])
-        else:
-            values.append(valuer.values(contracts))
+        valuer = valuer.after(shift)
+        reached = [
+            place for place, contract in enumerate(contracts) if _reaches(shift, contract, before.state, after.state)
+        ]
+        values.append(values[-1].copy())
+        values[-1][reached] = valuer.values([contracts[place] for place in reached])
     changes = np.nan_to_num(np.diff([*values, after.values(contracts)], axis=0)).T.tolist()
     steps = {contract: dict(zip(STEPS, row, strict=True)) for contract, row in zip(contracts, changes, strict=True)}
     for contract in (contract for contract in steps if Kind.VOLATILITY not in contract.factor_kinds):
         del steps[contract][_OPTIONAL]
     return steps
+
+
+def _reaches(shift: Shift, contract: Contract, first: MarketState, last: MarketState) -> bool:
+    """On most dates no name defaults, and most contracts have no volatility."""
+    if shift.kinds == {Kind.VOLATILITY}:
+        return Kind.VOLATILITY in contract.factor_kinds
+    if shift.kinds == {Kind.DEFAULT} and not shift.moves:
+        return contract.known_by(first.day) != contract.known_by(last.day)
+    return True
 
 
 def held_through(

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import cache
 
 import numpy as np
 
@@ -15,6 +14,8 @@ from tranchery.numerics.arrays import FloatArray
 from tranchery.numerics.roots import root_between
 
 _LARGEST_FACTOR = 1e6
+# A step of this relative size leaves an error of about its square.
+_NEWTON_STEPS, _CONVERGED = 8, 1e-8
 
 
 def name_legs(defaults: FloatArray, recoveries: FloatArray, weights: LegWeights) -> Legs:
@@ -65,14 +66,26 @@ def match_index(pool: Pool, quotes: Sequence[Quote], discount: DiscountCurve) ->
 
 def _solve_factor(pool: Pool, quote: Quote, weights: LegWeights, fixed: FloatArray, scaled: FloatArray) -> float:
     # The upfront is linear in the pool's expected loss and its expected notional on each date.
-    losses, owed = pool.losses, quote.running * weights.annuity
-    of_survivors = float(losses.sum() * weights.protection.sum()) - (quote.upfront or 0.0)
+    costs = np.outer(pool.losses, weights.protection) + np.outer(pool.weights, quote.running * weights.annuity)
+    if_all_default = float(pool.losses.sum() * weights.protection.sum()) - (quote.upfront or 0.0)
 
-    @cache
+    def saved(factor: float) -> FloatArray:
+        return np.asarray(costs * np.exp(-fixed - factor * scaled))
+
     def mismatch(factor: float) -> float:
-        survival = np.exp(-fixed - factor * scaled)
-        return of_survivors - float(losses @ survival @ weights.protection + pool.weights @ survival @ owed)
+        return if_all_default - float(saved(factor).sum())
 
+    # The factor is usually near one, from where Newton's method needs a third of the evaluations that a bracket does.
+    factor = 1.0
+    for _ in range(_NEWTON_STEPS):
+        terms = saved(factor)
+        if not (slope := float(np.vdot(terms, scaled))) > 0:
+            break
+        factor -= (step := (if_all_default - float(terms.sum())) / slope)
+        if not 0 < factor < _LARGEST_FACTOR:
+            break
+        if abs(step) < _CONVERGED * factor:
+            return factor
     if mismatch(0.0) > 0:
         raise ValueError(f"the {quote.tranche.tenor} index quote needs a negative hazard after the shorter tenors")
     upper = 2.0

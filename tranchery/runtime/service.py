@@ -9,6 +9,7 @@ from collections.abc import Callable
 from contextlib import suppress
 
 from tranchery.errors import Refusal
+from tranchery.process_tuning import collect_seldom
 from tranchery.progress import say
 from tranchery.runtime import compilation, notifier
 from tranchery.runtime.backend import flush_prefect
@@ -119,7 +120,7 @@ def _serve(flags: list[str], go: threading.Event, stop: threading.Event) -> None
 def main() -> None:
     flags, go, stop = sys.argv[1:], threading.Event(), threading.Event()
     threading.Thread(target=_listen, args=(go, stop), daemon=True).start()
-    gc.set_threshold(200_000, 20, 50)
+    collect_seldom()
     try:
         _serve(flags, go, stop)
     except Exception as error:

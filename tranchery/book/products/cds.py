@@ -8,8 +8,9 @@ import numpy as np
 
 from tranchery.book.market.built import Market
 from tranchery.book.market.factors import Kind, NameKey, Underlying
+from tranchery.book.market.shifts import Shift
 from tranchery.book.market.state import MarketState
-from tranchery.book.measures import CS01, JUMP_TO_DEFAULT, NEGLIGIBLE, Measure, Risk
+from tranchery.book.measures import CS01, IR01_BUCKET, JUMP_TO_DEFAULT, NEGLIGIBLE, Measure, Risk
 from tranchery.book.notes import Note, Standing
 from tranchery.book.products.look_through import tenor_bump
 from tranchery.book.products.protocol import Repricer, Trade
@@ -86,16 +87,35 @@ class SingleNameCds(CreditSwap):
         """Names do not affect each other, so all are moved at once. The `cs01` is for a whole basis point up."""
         state = base.market.state
         if measure is CS01:
-            risks: dict[Self, list[Risk]] = {contract: [] for contract in contracts}
-            labels, values = [state.label(contract.curve) for contract in contracts], base.values(contracts)
-            for tenor in state.names.tenors:
-                changes = cls.values(contracts, base.shifted(tenor_bump(tenor)).market) - values
-                for rows, label, change in zip(risks.values(), labels, changes.tolist(), strict=True):
-                    if not abs(change) < NEGLIGIBLE:
-                        rows.append(Risk(measure.name, label, tenor, change))
-            return risks
+            labels = [state.label(contract.curve) for contract in contracts]
+            return cls._by_tenor(measure, contracts, base, {t: tenor_bump(t) for t in state.names.tenors}, labels)
+        if measure is IR01_BUCKET:
+            quotes = state.rates[state.currencies[contracts[0].curve]]
+            shifts = {quote.tenor: measure.shift.only(tenor=quote.tenor) for quote in quotes}
+            return cls._by_tenor(measure, contracts, base, shifts, [None] * len(contracts))
         if measure is JUMP_TO_DEFAULT:
             recoveries = state.names.recoveries[[state.names.rows[contract.curve] for contract in contracts]]
             jumps = zip(contracts, (1 - recoveries - base.values(contracts)).tolist(), strict=True)
             return {contract: [Risk(measure.name, state.label(contract.curve), None, jump)] for contract, jump in jumps}
         return None
+
+    @classmethod
+    def _by_tenor(
+        cls,
+        measure: Measure,
+        contracts: Sequence[Self],
+        base: Repricer,
+        shifts: Mapping[str, Shift],
+        labels: Sequence[str | None],
+    ) -> dict[Self, list[Risk]]:
+        """No such shift ends a contract or changes its batch, so the engine need not look at each one again."""
+        values = cls.values(contracts, base.market)
+        changes = np.array([cls.values(contracts, base.shifted(shift).market) - values for shift in shifts.values()])
+        return {
+            contract: [
+                Risk(measure.name, label, tenor, change)
+                for tenor, change in zip(shifts, by_tenor, strict=True)
+                if not abs(change) < NEGLIGIBLE
+            ]
+            for contract, label, by_tenor in zip(contracts, labels, changes.T.tolist(), strict=True)
+        }

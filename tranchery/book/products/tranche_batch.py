@@ -38,7 +38,7 @@ class TrancheBatch:
 
     def __init__(self, contracts: Sequence[CreditSwap], fit: FitKey, market: Market) -> None:
         self.contracts, self.fit, self.index = contracts, fit, fit.index_name
-        self._is_one_of_many = market.is_one_of_many
+        self._built = market
         self._all_tenors, self.market = market.pricer(fit)
         self.schedule = market.pools(self.index).schedule(contracts[0].maturity)
         self.pricer = self._all_tenors.at_maturity(self.schedule.maturity)
@@ -60,7 +60,11 @@ class TrancheBatch:
 
     @cached_property
     def base_losses(self) -> FloatArray:
-        if self._is_one_of_many and isinstance(self.pricer, SkewPricer):
+        """Batches that differ only in their coupons share them."""
+        return self._built.once((self.fit, self.schedule, self.strikes.tobytes()), self._base_losses)
+
+    def _base_losses(self) -> FloatArray:
+        if self._built.is_one_of_many and isinstance(self.pricer, SkewPricer):
             return interpolated_base_losses(self.pricer, self.schedule.times, self.strikes)
         return self.pricer.base_losses(self.schedule.times, self.strikes)
 
