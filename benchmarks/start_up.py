@@ -24,7 +24,7 @@ TRICKS = {
     "the server's quick settings": ("run", ("runtime/server.py", "_SETTINGS | _QUICK_SETTINGS", "_SETTINGS")),
     "one BLAS thread from the start": ("price", ("process_tuning.py", 'os.environ.setdefault(name, "1")', '""')),
     "kernels loaded without the compiler": ("price", ("numerics/compiler.py", "= _QuickCache(", "= FunctionCache(")),
-    "a second process": ("six days", ("runtime/second_core.py", "_FEWEST_DATES = 3", "_FEWEST_DATES = 99")),
+    "a second process": ("six days", ("runtime/second_core.py", "and is_worth_it and", "and False and")),
 }
 
 

@@ -44,6 +44,11 @@ def is_command() -> bool:
     return _PROCESS.is_command
 
 
+def can_fork() -> bool:
+    """A copy of a process with other threads could wait for ever on one of their locks, and macOS's libraries have some."""
+    return is_command() and sys.platform == "linux" and threading.active_count() == 1
+
+
 def end_with_parent() -> None:
     """For a process whose standard input is a pipe from its parent, which closes however that ends."""
 

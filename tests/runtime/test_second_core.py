@@ -93,8 +93,8 @@ def test_a_command_that_uses_it_stores_what_one_core_does_and_leaves_no_process(
     with postgres.database() as url:
         other = Installation(tranchery.home, url)
         command = other.start("run", *files, *models)
-        children = psutil.Process(command.pid).children
-        helper, *_ = wait_until(lambda: command.poll() is not None or list(filter(is_helper, children())))
+        parent = psutil.Process(command.pid)
+        helper, *_ = wait_until(lambda: command.poll() is not None or lasting_copies_of(parent))
         assert "Traceback" not in command.communicate()[1] and command.returncode == status
         assert not helper.is_running()
         assert other.parameters() == tranchery.parameters() != {}
@@ -104,3 +104,9 @@ def test_a_command_that_uses_it_stores_what_one_core_does_and_leaves_no_process(
 def is_helper(process):
     with suppress(psutil.Error):
         return "--multiprocessing-fork" in process.cmdline()
+
+
+def lasting_copies_of(parent):
+    """A program that it starts is a copy too, but only for a moment, and with one thread."""
+    with suppress(psutil.Error):
+        return [child for child in parent.children() if child.num_threads() > 1 and child.cmdline() == parent.cmdline()]

@@ -1,14 +1,12 @@
 """Share a long computation among the cores, in copies of this process, which need neither imports nor inputs."""
 
 import multiprocessing
-import os
-import threading
 import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from typing import Any, TypeVar
 
-from tranchery.process_tuning import is_command, usable_cores
+from tranchery.process_tuning import can_fork, usable_cores
 
 Result = TypeVar("Result")
 _WORTH_SHARING_SECONDS, _MOST_PROCESSES = 0.5, 16
@@ -20,8 +18,7 @@ def on_every_core(work: Callable[[Sequence[int]], Result], items: Sequence[int])
     began = time.perf_counter()
     first, rest, cores = work(items[:1]), items[1:], min(usable_cores(), _MOST_PROCESSES)
     is_long = (time.perf_counter() - began) * len(rest) > _WORTH_SHARING_SECONDS
-    # A copy of a process with other threads could wait for ever on one of their locks.
-    if not (is_long and cores > 1 and is_command() and os.name == "posix" and threading.active_count() == 1):
+    if not (is_long and cores > 1 and can_fork()):
         return [first, work(rest)]
     parts = [rest[part * len(rest) // cores : (part + 1) * len(rest) // cores] for part in range(cores)]
     _work[:] = [work]

@@ -13,20 +13,21 @@ from contextlib import ExitStack, contextmanager, suppress
 from typing import TYPE_CHECKING
 
 from tranchery.models.registry import MODEL_NAMES, model_class
-from tranchery.process_tuning import collect_seldom, is_command, usable_cores
+from tranchery.process_tuning import can_fork, collect_seldom, is_command, usable_cores
 from tranchery.quotes.records import TrancheQuote
 from tranchery.tasks.cores import LENT, on_a_free_core
 
 if TYPE_CHECKING:
     from tranchery.quotes.files import QuoteFile
 
-_FEWEST_DATES = 3
+# A process that must do its own imports repays them only with this many dates.
+_FEWEST_DATES_TO_SPAWN = 3
 
 
 class SecondCore:
     def __init__(self) -> None:
-        # A fork would copy the locks that Prefect's threads hold.
-        self._pool = ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), initializer=_prepare)
+        context = multiprocessing.get_context("fork" if can_fork() else "spawn")
+        self._pool = ProcessPoolExecutor(1, context, initializer=_prepare)
         self._in_use, others = threading.Lock(), set(multiprocessing.active_children())
         # The process inherits this mask, which leaves Ctrl-C to the command.
         usual = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
@@ -57,12 +58,16 @@ class SecondCore:
 
 @contextmanager
 def second_core(files: "Sequence[QuoteFile]") -> Iterator[None]:
-    """If the files have dates enough to repay its start. The process ends with the block, or with this process."""
+    """If it can be a copy of this process, or the files have dates enough to repay its start.
+
+    Enter it before any flow starts Prefect's threads. The process ends with the block, or with this one.
+    """
     tables = (table for file in files for table in file.tables if table.kind is TrancheQuote.kind)
     # As text, since the rows have not been checked yet.
     dates = {day for table in tables for day in table.columns["date"].texts}
+    is_worth_it = can_fork() or len(dates) >= _FEWEST_DATES_TO_SPAWN
     with ExitStack() as stack:
-        if is_command() and len(dates) >= _FEWEST_DATES and os.name == "posix" and usable_cores() > 1:
+        if is_command() and is_worth_it and os.name == "posix" and usable_cores() > 1:
             # Some systems have no semaphores for a pool to use.
             with suppress(OSError, RuntimeError):
                 stack.callback((helper := SecondCore()).close)

@@ -12,7 +12,7 @@ import socket
 import sys
 import threading
 import time
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from importlib.metadata import version
 from queue import SimpleQueue
 
@@ -73,6 +73,13 @@ def _prepare_schema(settings: ExitStack) -> None:
         connection.execute(psycopg.sql.SQL("COMMENT ON SCHEMA prefect IS {}").format(note))
 
 
+def _has_automations() -> bool:
+    """In doubt, it has."""
+    with suppress(psycopg.Error), psycopg.connect() as connection:
+        return connection.execute("SELECT FROM prefect.automation LIMIT 1").fetchone() is not None
+    return True
+
+
 def _watch_parent(database: SimpleQueue[dict[str, str]], serving: threading.Event, gone: threading.Event) -> None:
     # Unbuffered, since Python cannot end while a thread holds a buffer's lock.
     with open(sys.stdin.fileno(), "rb", buffering=0, closefd=False) as parent:
@@ -124,10 +131,14 @@ def main() -> None:
     # Start-up makes millions of lasting objects, and collecting among them is a third of its time.
     gc.disable()
     from prefect.server.api.server import create_app
+    from prefect.settings import temporary_settings
 
     os.environ.update(database.get())
     with ExitStack() as settings:
         _prepare_schema(settings)
+        if not (full or _has_automations()):
+            # Starting the services that would run them is a tenth of the server's start.
+            settings.enter_context(temporary_settings({"server.services.triggers.enabled": False}))
         app = create_app(ephemeral=not full)
         server = uvicorn.Server(uvicorn.Config(app, log_level="warning", access_log=False, timeout_graceful_shutdown=2))
         gc.freeze()
