@@ -9,6 +9,7 @@ from tests.installation import wait_until
 from tests.quote_files import FIRST, MONDAY, edit_cell, write_days
 from tests.runtime.webhook import SECRET, webhook
 from tranchery.runtime import notifier
+from tranchery.runtime.vitals import messages_vital
 from tranchery.store import outbox
 from tranchery.store.programs import client_program
 
@@ -86,6 +87,30 @@ def test_a_long_message_and_a_receiver_that_is_down_hold_up_nothing(tranchery, m
             for sender in senders:
                 sender.join()
         assert had(strict) == had(down) == sorted([*digest.splitlines(), "a later alert", "the last"])
+
+
+def test_a_message_that_is_always_refused_is_set_aside_and_then_leaves_health_alone(tranchery, monkeypatch):
+    def post(body):
+        with database.transaction() as connection:
+            outbox.post(connection, "warning", "Tranchery", body)
+
+    def are_moving():
+        with database.snapshot() as connection:
+            return messages_vital(connection).ok
+
+    database = tranchery.workspace.database
+    with webhook() as picky:
+        picky.banned = "forbidden"
+        monkeypatch.setenv("TRANCHERY_NOTIFY_URLS", picky.url)
+        (receiver,) = notifier.receivers()
+        post("a forbidden word")
+        for _ in range(outbox.SET_ASIDE_AFTER):
+            receiver.catch_up(database, at_once=True)
+        assert receiver.catch_up(database) is None and picky.attempts == outbox.SET_ASIDE_AFTER and not are_moving()
+        post("a later alert")
+        receiver.catch_up(database)
+        assert [message["message"] for message in picky.messages] == ["a later alert"] and are_moving()
+    assert "is set aside: receiver 1" in tranchery.attempt("status").err
 
 
 def test_a_jump_in_a_held_name_is_an_alert_and_one_in_another_name_is_not(tranchery, tmp_path):

@@ -12,6 +12,7 @@ class Webhook(ThreadingHTTPServer):
     def __init__(self):
         super().__init__(("127.0.0.1", 0), _Handler)
         self.messages, self.is_up, self.longest, self.attempts = [], True, 10**6, 0
+        self.banned = None
         self.url = f"json://user:{SECRET}@127.0.0.1:{self.server_port}/{SECRET}"
 
     def mentioning(self, text):
@@ -22,6 +23,7 @@ class _Handler(BaseHTTPRequestHandler):
     def do_POST(self):
         message, is_up = json.loads(self.rfile.read(int(self.headers["Content-Length"]))), self.server.is_up
         is_up = is_up and len(message["message"]) <= self.server.longest
+        is_up = is_up and not (self.server.banned and self.server.banned in message["message"])
         self.server.attempts += 1
         self.server.messages += [message] * is_up
         self.send_response(200 if is_up else 500)

@@ -31,7 +31,7 @@ def vitals(workspace: Workspace) -> list[Vital]:
     try:
         with workspace.database.snapshot() as connection:
             is_busy = runs.is_any_live(connection)
-            return [*found, _inbox(beat, is_busy), _dates(connection, beat, is_busy), _messages(connection)]
+            return [*found, _inbox(beat, is_busy), _dates(connection, beat, is_busy), messages_vital(connection)]
     except Exception as error:
         return [*found, Vital("database", False, workspace.database.without_password(str(error).split("\n")[0]))]
 
@@ -63,9 +63,11 @@ def _dates(connection: Connection, beat: Heartbeat, is_busy: bool) -> Vital:
     return Vital("dates", True, f"{counted(len(pending), 'date')} pending")
 
 
-def _messages(connection: Connection) -> Vital:
-    failing = [str(message) for message in outbox.undelivered(connection) if message.failures >= _FAILURES_THAT_COUNT]
-    oldest = outbox.oldest_waiting(connection)
+def messages_vital(connection: Connection) -> Vital:
+    """One that a working receiver will not take is for `status` to show, or this check would fail for ever."""
+    refused = [message for message in outbox.undelivered(connection) if not message.is_passed_over]
+    failing = [str(message) for message in refused if message.failures >= _FAILURES_THAT_COUNT]
+    oldest = min(filter(None, [outbox.oldest_untried(connection), *(m.recorded_at for m in refused)]), default=None)
     is_moving = not failing and (oldest is None or datetime.now(UTC) - oldest < _PATIENCE)
     return Vital(
         "messages",

@@ -4,7 +4,7 @@ from collections.abc import Collection
 from datetime import datetime, timedelta
 from typing import NamedTuple
 
-from sqlalchemy import Connection, func, select
+from sqlalchemy import Connection, any_, exists, func, select
 from sqlalchemy.dialects.postgresql import insert
 
 from tranchery.store.statements import among, now, try_lock
@@ -27,10 +27,17 @@ class Message(NamedTuple):
 
 
 class Undelivered(NamedTuple):
+    """If its receiver `has_gone_on` to take a later message, the fault is in this one."""
+
     title: str
     recorded_at: datetime
     receiver_number: int
     failures: int
+    has_gone_on: bool
+
+    @property
+    def is_passed_over(self) -> bool:
+        return self.has_gone_on and self.failures >= SET_ASIDE_AFTER
 
     def __str__(self) -> str:
         fate = "is set aside" if self.failures >= SET_ASIDE_AFTER else "waits"
@@ -48,14 +55,20 @@ def count_waiting(connection: Connection) -> int:
     return connection.execute(select(func.count()).where(_WAITING)).scalar_one()
 
 
-def oldest_waiting(connection: Connection) -> datetime | None:
-    return connection.scalar(select(func.min(NOTIFICATIONS.c.recorded_at)).where(_WAITING))
-
-
 def undelivered(connection: Connection) -> list[Undelivered]:
-    query = select(*NOTIFICATIONS.c["title", "recorded_at"], *DELIVERIES.c["receiver_number", "failures"])
+    later = NOTIFICATIONS.alias("later")
+    has_gone_on = exists().where(
+        later.c.notification_id > NOTIFICATIONS.c.notification_id, DELIVERIES.c.receiver == any_(later.c.received_by)
+    )
+    query = select(*NOTIFICATIONS.c["title", "recorded_at"], *DELIVERIES.c["receiver_number", "failures"], has_gone_on)
     query = query.join_from(NOTIFICATIONS, DELIVERIES).where(_WAITING, DELIVERIES.c.failures > 0)
-    return [Undelivered(*row) for row in connection.execute(query.order_by(NOTIFICATIONS.c.notification_id))]
+    return list(map(Undelivered._make, connection.execute(query.order_by(NOTIFICATIONS.c.notification_id))))
+
+
+def oldest_untried(connection: Connection) -> datetime | None:
+    """Of those that wait, and that no receiver has refused."""
+    is_refused = exists().where(DELIVERIES.c.notification_id == NOTIFICATIONS.c.notification_id)
+    return connection.scalar(select(func.min(NOTIFICATIONS.c.recorded_at)).where(_WAITING, ~is_refused))
 
 
 def claim_next(connection: Connection, receiver: str, tried: Collection[int], at_once: bool) -> Message | None:
