@@ -60,6 +60,7 @@ def test_pause_cancel_and_suspend_hold_and_the_ui_tells_the_story(serve, browser
         served = serve(tranchery, "--port", 0)
         assert ended(MONDAY)[0]["state_type"] == "COMPLETED"
         wait_until(lambda: any(log["message"].split()[0] == "lhp" for log in ended(MONDAY)[1]), 20)
+        assert sum(log["message"].startswith("Finished") for log in ended(MONDAY)[1]) <= 1
         assert {"secret", "slack-webhook"} <= {kind["slug"] for kind in served.ask("block_types/filter")}
         assert all(vital["ok"] for vital in tranchery.rows("health"))
 

@@ -25,8 +25,6 @@ from tranchery.tasks.schedule import (
     plan_checks,
     plan_fits,
     plan_markets,
-    release_dates,
-    stored_dates,
     stored_spellings,
     with_readers,
 )
@@ -69,7 +67,6 @@ def ingest(workspace: Workspace, delivery: Delivery) -> list[Receipt]:
     for position in range(len(delivery.files)):
         receipts.append(receipt := ingest_file(workspace, screened, position))
         say(str(receipt))
-    release_dates(workspace, sorted({day for receipt in receipts for day in receipt.changed}))
     return receipts
 
 
@@ -127,7 +124,7 @@ def value(
     workspace: Workspace, asked: Sequence[date], reached: Sequence[date], tasks: int | None = None
 ) -> list[BookOutcome]:
     """Side by side, on the flow's task runner: in so many `tasks`, or in one for each date."""
-    dates, wanted = plan_valuations(workspace, asked, with_readers(workspace, reached)), set(asked)
+    dates, wanted = plan_valuations(workspace, asked, reached), set(asked)
     progress, books = Progress("Dates on which positions are valued", len(dates)), []
     parts = shares(dates, tasks or len(dates))
     for valuation in [value_book.submit(workspace, part, sorted(wanted.intersection(part))) for part in parts]:
@@ -140,8 +137,7 @@ def measure_risk(
     workspace: Workspace, asked: Sequence[date], reached: Sequence[date], is_strict: bool = False, tasks: int = 2
 ) -> list[date]:
     """Store the value at risk, side by side in so many `tasks`, and check the limits. Returns the dates done."""
-    is_wanted = workspace.settings.var is not None
-    dates = plan_var(workspace, asked, with_readers(workspace, reached) if is_wanted and not is_strict else reached)
+    dates = plan_var(workspace, asked, reached, is_strict)
     progress, done = Progress("Dates whose VaR is stored", len(dates)), []
     for part in [store_var.submit(workspace, part) for part in shares(dates, tasks)]:
         done += part.result()
@@ -157,8 +153,8 @@ def shares(dates: Sequence[date], count: int) -> list[Sequence[date]]:
 
 def finish(workspace: Workspace, selection: Selection, outcome: Outcome) -> Outcome:
     if selection == Selection():
-        mark_processed(workspace, sorted({*outcome.dates, *(book.as_of for book in outcome.books)}))
-        outcome.overtaken = not set(outcome.dates).isdisjoint(stored_dates(workspace, pending=True))
+        pending = mark_processed(workspace, sorted({*outcome.dates, *(book.as_of for book in outcome.books)}))
+        outcome.overtaken = not pending.isdisjoint(outcome.dates)
     new_alerts, outcome.restated = raise_alerts(workspace)
     outcome.new_alerts = len(new_alerts)
     outcome.stale, outcome.warnings = what_is_left(workspace)

@@ -1,5 +1,6 @@
 """Keep what each result read. Staleness, the pending dates and the lineage all follow from it."""
 
+from bisect import bisect_left
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from datetime import date
 from typing import Any, NamedTuple
@@ -175,6 +176,20 @@ def due_again(connection: Connection, steps: Sequence[Step] = tuple(Step)) -> di
     span = func.min(READINGS.c.first_date), func.max(READINGS.c.last_date)
     query = select(READINGS.c.as_of, *span).where(_is_due(steps), READINGS.c.first_date.is_not(None))
     return {day: (first, last) for day, first, last in connection.execute(query.group_by(READINGS.c.as_of))}
+
+
+def with_readers(connection: Connection, dates: Iterable[date]) -> list[date]:
+    """These dates, those whose work is due and read one of them, and so on."""
+    waiting = due_again(connection, [step for step in Step if step is not Step.CHECKS])
+    reached, count = sorted(dates), 0
+    while count < len(reached):
+        count = len(reached)
+        for day, (first, last) in sorted(waiting.items()):
+            nearest = reached[bisect_left(reached, first) :][:1]
+            if nearest and nearest[0] <= last:
+                reached = sorted({*reached, day})
+                del waiting[day]
+    return reached
 
 
 def mark_processed(connection: Connection, dates: Iterable[date]) -> None:

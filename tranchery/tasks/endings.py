@@ -27,7 +27,13 @@ class _ToRunLog(logging.Handler):
                 get_run_logger().log(record.levelno, "%s", record.getMessage())
 
 
+def _is_news(record: logging.LogRecord) -> bool:
+    """A task's state shows that it is done. Two dozen lines that say so would bury the run's own messages."""
+    return record.getMessage() != "Finished in state Completed()"
+
+
 LOG.addHandler(_ToRunLog())
+logging.getLogger("prefect.task_runs").addFilter(_is_news)
 
 
 class Unfinished(Exception):

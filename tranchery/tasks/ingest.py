@@ -13,7 +13,7 @@ from tranchery.quotes.files import Document, QuoteFile
 from tranchery.quotes.findings import Finding, Severity
 from tranchery.quotes.kinds import EVENTS, FX, MEMBERS, POSITIONS
 from tranchery.quotes.table import Table
-from tranchery.store import days, files, index_names, issues, readiness, readings, revisions, valuations
+from tranchery.store import days, files, holds, index_names, issues, readiness, readings, revisions, valuations
 from tranchery.store.revisions import Lacking
 from tranchery.store.workspace import Workspace
 from tranchery.tasks import events, snapshots
@@ -100,6 +100,7 @@ def ingest_file(workspace: Workspace, delivery: Delivery, position: int) -> Rece
         for document in file.documents:
             reading = files.register(connection, file, document)
             _store_document(connection, document, reading, delivery=delivery, yielding_to=later, receipt=receipt)
+        holds.release(connection, sorted(receipt.changed))
         receipt.reached |= {day for day, changes in days.versions(connection).items() if changes != before.get(day)}
     events.file_ingested(receipt.file, file.sha256, receipt.added, sorted(receipt.dates | receipt.reached))
     return receipt

@@ -1,6 +1,5 @@
 """Decide what is due: dates to process, dates that have become complete, and data that is late."""
 
-from bisect import bisect_left
 from collections.abc import Collection, Sequence
 from datetime import date, datetime
 from uuid import UUID
@@ -52,18 +51,8 @@ def plan_checks(workspace: Workspace, asked: Sequence[date], others: Sequence[da
 
 @database_task
 def with_readers(workspace: Workspace, dates: Sequence[date]) -> list[date]:
-    """These dates, those whose work is due and read one of them, and so on."""
     with workspace.database.snapshot() as connection:
-        waiting = readings.due_again(connection, [step for step in Step if step is not Step.CHECKS])
-    reached, count = sorted(dates), 0
-    while count < len(reached):
-        count = len(reached)
-        for day, (first, last) in sorted(waiting.items()):
-            nearest = reached[bisect_left(reached, first) :][:1]
-            if nearest and nearest[0] <= last:
-                reached = sorted({*reached, day})
-                del waiting[day]
-    return reached
+        return readings.with_readers(connection, dates)
 
 
 @database_task
@@ -132,9 +121,11 @@ def _is_wanted(
 
 
 @database_task
-def mark_processed(workspace: Workspace, dates: Collection[date]) -> None:
+def mark_processed(workspace: Workspace, dates: Collection[date]) -> set[date]:
+    """Returns every date that is still pending."""
     with workspace.database.transaction() as connection:
         readings.mark_processed(connection, dates)
+        return set(days.versions(connection, pending=True))
 
 
 def count_stored_by(workspace: Workspace, run_id: UUID | None) -> int | None:

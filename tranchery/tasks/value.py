@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from tranchery.phrases import counted
 from tranchery.quotes.findings import HELD_JUMP, RESIDUAL, UNVALUED, Alert, Finding, Severity
-from tranchery.store import alerts, book_alerts, issues, revisions, valuations
+from tranchery.store import alerts, book_alerts, issues, readings, revisions, valuations
 from tranchery.store.workspace import Workspace
 from tranchery.tasks import events
 from tranchery.tasks.book_day import value_what_is_needed
@@ -27,7 +27,7 @@ class BookOutcome(NamedTuple):
 @database_task
 def plan_valuations(workspace: Workspace, asked: Sequence[date], reached: Sequence[date]) -> list[date]:
     with workspace.database.transaction() as connection:
-        return valuations.dates_to_value(connection, asked, reached)
+        return valuations.dates_to_value(connection, asked, readings.with_readers(connection, reached))
 
 
 @database_task

@@ -4,7 +4,7 @@ from collections.abc import Collection, Sequence
 from datetime import date
 
 from tranchery.quotes.findings import LIMIT
-from tranchery.store import alerts, book_figures, revisions, var
+from tranchery.store import alerts, book_figures, readings, revisions, var
 from tranchery.store.workspace import Workspace
 from tranchery.tasks import events
 from tranchery.tasks.cores import on_a_free_core
@@ -17,10 +17,14 @@ _DATES_AT_ONCE = 20
 
 
 @database_task
-def plan_var(workspace: Workspace, asked: Collection[date], reached: Collection[date]) -> list[date]:
+def plan_var(workspace: Workspace, asked: Collection[date], reached: Collection[date], is_strict: bool) -> list[date]:
+    """Unless it `is_strict`, with the dates whose VaR read these."""
+    is_wanted = workspace.settings.var is not None
     with workspace.database.transaction() as connection:
         revisions.lock_inputs(connection, shared=True)
-        return var.dates_to_do(connection, asked, reached, is_wanted=workspace.settings.var is not None)
+        if is_wanted and not is_strict:
+            reached = readings.with_readers(connection, reached)
+        return var.dates_to_do(connection, asked, reached, is_wanted)
 
 
 @database_task
