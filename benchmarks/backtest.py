@@ -31,9 +31,16 @@ def through_2008(scratch):
     query = """SELECT level_pct, count(*), (array_agg(zone ORDER BY as_of DESC))[1] AS zone,
         min(as_of) FILTER (WHERE zone = 'red'), array_agg(to_char(as_of, 'MM-DD') ORDER BY as_of) FILTER (WHERE breached)
         FROM risk.var_backtest GROUP BY 1"""
+    # These follow a trading day with no quotes, so their P&L is of several days and is not tested.
+    untested = """SELECT count(*), count(*) FILTER (WHERE -hypothetical_pnl > var) FROM (
+            SELECT as_of, hypothetical_pnl, lag(var) OVER (ORDER BY as_of) AS var
+            FROM risk.var JOIN risk.book_totals USING (as_of, book) WHERE level_pct = %s) pairs
+        WHERE var IS NOT NULL AND as_of NOT IN (SELECT as_of FROM risk.var_backtest)"""
     for level, days, zone, red, breaches in scratch.sql(query):
         detail = f"{len(names)} names, {days} days, {zone} at the end, first red on {red}: {' '.join(breaches)}"
         yield Result(f"breaches at {level:g}% in 2008", len(breaches), detail=detail)
+        ((skipped, beyond),) = scratch.sql(untested, level)
+        yield Result("longer P&Ls beyond that one-day figure", beyond, detail=f"of {skipped}")
 
 
 def through_2020(scratch):

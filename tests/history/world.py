@@ -185,7 +185,7 @@ class World:
     def correction(self, kind=None):
         """Now and then in the wrong unit, so that a check rejects it."""
         kind = kind or self.draw.choice(DATED)
-        row, factor = self._any(kind), self.draw.choice([0.97, 1.04, 1.04, 100 if kind == "cds" else 1.02])
+        row, factor = self._any(kind), self.draw.choice([0.97, 1.04, 1.04, {"cds": 100, "fx": 10}.get(kind, 1.02)])
         if kind == "cds" and (
             held := [r for r in self.rows[kind].values() if r["name"] in NAMES and r["tenor"] == "5Y"]
         ):

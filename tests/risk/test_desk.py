@@ -1,6 +1,7 @@
 """From a synthetic book to its risks, VaR, totals, limits and hedges."""
 
 import csv
+import re
 from datetime import date
 
 import pandas as pd
@@ -10,7 +11,7 @@ from scipy.stats import binom
 from tests.book.positions import position, write_positions
 from tests.history.laws import assert_money_adds_up
 from tests.outside_data import data_path
-from tests.quote_files import FIRST, MONDAY, SECOND, drop_lines, edit_cell
+from tests.quote_files import FIRST, MONDAY, SECOND, drop_lines, edit_cell, write_days
 from tests.risk.conftest import SETTINGS
 
 LAST = date(2021, 4, 21)
@@ -153,7 +154,7 @@ def test_a_move_on_its_own_first_date_gives_that_days_pnl_less_carry(filled):
         trial = Trial.of(connection, workspace.settings, None, first, None)
         known = simulated(trial, trial.before, VarSettings(window=1))
         history = load_history(connection, [first, LAST], {key.name for key in known.moves.state.names.keys})
-    terms = {name: getattr(known, name) for name in ("positions", "currency", "terms", "wanted")}
+    terms = {name: getattr(known, name) for name in ("positions", "currency", "terms", "wanted", "next_trading_day")}
     ahead = type(known)(**terms, fx=history.fx, moves=Moves(known.moves.state, history, [(first, LAST)], lambda _: []))
     found = {held.row.position: pnl[0] for held, pnl in ahead.pnl.items()}
     made = dict(
@@ -209,6 +210,23 @@ def test_totals_convert_and_say_what_they_lack(desk):
     assert all(row["var"] is None and "GBP rate" in row["message"] for row in desk.rows("var"))
 
 
+def test_a_slip_in_an_fx_rate_is_said_and_is_no_move(desk):
+    def on(view, day):
+        level = "AND level_pct = 95" * (view == "var")
+        return desk.sql(f"SELECT * FROM risk.{view} WHERE book = 'structured' AND as_of = %s {level}", day)[0]
+
+    slipped, before = date(2021, 4, 19), on("var", LAST)
+    (file := desk.home / "fx.csv").write_text((desk.quotes / "synthetic_fx.csv").read_text())
+    edit_cell(file, str(slipped), "rate", lambda rate: round(10 * rate, 4))
+    desk("run", file)
+    for view in ("book_totals", "var"):
+        assert re.search(r"EURUSD rate has moved by \+[89]\d\d% since 2021-04-16", on(view, slipped).message)
+    assert on("var", slipped).status == "poor_fit" and on("var", LAST).status == before.status
+    assert on("var", LAST).expected_shortfall == pytest.approx(before.expected_shortfall, rel=0.05)
+    (worth,) = desk.sql(f"SELECT clean_value FROM risk.valuations WHERE {ON_LAST} AND position = 'in euros'")[0]
+    assert abs(worth) > 2 * before.expected_shortfall, "as a move, the slip would have made the shortfall"
+
+
 def test_limits_are_alerts_until_they_are_met(desk):
     (alert,) = desk.sql("SELECT * FROM risk.alerts WHERE rule = 'limit_passed'")
     assert (alert.since, alert.as_of, alert.severity) == (MONDAY, LAST, "error") and "jump_to_default" in alert.message
@@ -246,6 +264,19 @@ def test_the_back_test_follows_basel(desk):
     assert zones == {count: "green" if p < 0.95 else "amber" if p < 0.9999 else "red" for count, p in chances.items()}
     for row in pd.read_csv(data_path("risk/basel_traffic_light.csv")).itertuples():
         assert zones[row.exceptions] == row.zone
+
+
+@pytest.mark.parametrize(("holidays", "tested"), [("", [15, 20]), ("2021-04-16", [15, 19, 20])])
+def test_a_pnl_over_a_missing_day_is_no_test_of_a_one_day_var(tranchery, tmp_path, holidays, tested):
+    files = write_days(tmp_path / "quotes", 20, keep=7)
+    for kind in ("cds", "rates"):
+        drop_lines(files[kind], lambda line: line.startswith("2021-04-16"))
+    held = write_positions(
+        tmp_path / "p.csv", [position("one", "cds", name="SYNTHETIC 007")], trade_date=MONDAY, tenor="5Y"
+    )
+    tranchery.configure(f"[var]\nlevels = [50]\n[schedule]\nholidays = [{holidays}]")
+    tranchery("run", files["cds"], files["rates"], held)
+    assert [day.day for (day,) in tranchery.sql("SELECT as_of FROM risk.var_backtest ORDER BY 1")] == tested
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,7 @@
 """Tails, moves, conversions and hedge sizes, with no database."""
 
 from datetime import date, timedelta
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -44,6 +45,14 @@ def test_a_rate_is_inverted_crossed_and_never_taken_as_one():
     assert rates.conversion("USD", "EUR", day).rate == 0.8 and rates.conversion("USD", "JPY", day).rate == 120
     assert rates.conversion("JPY", "USD", day + timedelta(days=3)).day == day
     assert rates.conversion("GBP", "USD", day) is rates.conversion("EUR", "USD", day + timedelta(days=40)) is None
+
+
+def test_a_slip_in_a_rate_is_a_spike_and_a_devaluation_is_not():
+    days = [date(2025, 1, day) for day in (6, 7, 8, 9, 10)]
+    rates = FxRates(zip(days, ["EURUSD"] * 5, [1.25, 0.8, 1.26, 1.5, 1.49], strict=True))
+    assert [rates.is_spike("EUR", "USD", *pair) for pair in pairwise(days)] == [False, True, False, False]
+    assert rates.jump("USD", "EUR", days[3]) == (days[2], pytest.approx(0.84))
+    assert rates.jump("EUR", "USD", days[0]) is rates.jump("EUR", "USD", days[4]) is None
 
 
 def test_conversions_match_the_ecb():

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
+from datetime import date
 from functools import cached_property
 from math import ceil
 
@@ -58,6 +59,7 @@ class Simulation:
     currency: str
     terms: VarSettings
     wanted: int | None
+    next_trading_day: date
     share: Sharing = on_one_core
 
     @cached_property
@@ -110,6 +112,7 @@ class Simulation:
         for level in sorted(set(self.terms.levels)):
             result = VarResult(
                 as_of=self.moves.state.day,
+                next_trading_day=self.next_trading_day,
                 book=book,
                 currency=self.currency,
                 level_pct=level,
@@ -147,6 +150,9 @@ class Simulation:
             elif found.day < day:
                 said.append(f"the {name}{self.currency} rate is that of {found.day}")
                 standings.append(Standing.STALE_CURVE)
+            if jump := self.fx.jump(name, self.currency, day):
+                said.append(f"the {name}{self.currency} rate has moved by {jump.rate - 1:+.0%} since {jump.day}")
+                standings.append(Standing.POOR_FIT)
         if doubted := sum(held.result.standing is not Standing.OK for held in kept):
             said.append(f"it holds {counted(doubted, 'position')} whose value is not ok")
         if self.wanted and len(self.moves.spans) < self.wanted:

@@ -8,6 +8,10 @@ from typing import NamedTuple
 USUAL_CURRENCY = "USD"
 #: An older rate is as good as none.
 OLDEST = timedelta(days=31)
+#: How far before a date its rate, and the one before that, may lie.
+REACH = 2 * OLDEST + timedelta(days=1)
+#: A rate that moves by more than this factor from one quote to the next is more likely a slip than a devaluation.
+JUMP = 1.1
 _CROSSED_THROUGH = ("EUR", "USD")
 
 
@@ -36,6 +40,23 @@ class FxRates:
                 ways.append(Conversion(min(first.day, second.day), first.rate * second.rate))
         return max(filter(None, ways), key=lambda way: way.day, default=None)
 
+    def jump(self, source: str, target: str, day: date) -> Conversion | None:
+        """If the rate in use has jumped: the date of the one before it, and their ratio."""
+        if (now := self.conversion(source, target, day)) and (before := self._before(source, target, now.day)):
+            return Conversion(before.day, now.rate / before.rate) if _are_apart(now, before) else None
+        return None
+
+    def is_spike(self, source: str, target: str, day: date, following: date) -> bool:
+        """Whether the rate jumped on this date, and was back on the `following` one."""
+        now, after = (self.conversion(source, target, on) for on in (day, following))
+        before = self._before(source, target, day)
+        if now is None or before is None or after is None:
+            return False
+        return _are_apart(now, before) and _are_apart(now, after) and not _are_apart(before, after)
+
+    def _before(self, source: str, target: str, day: date) -> Conversion | None:
+        return self.conversion(source, target, day - timedelta(days=1))
+
     def _quoted(self, source: str, target: str, day: date) -> Conversion | None:
         found = []
         for pair, power in ((source + target, 1), (target + source, -1)):
@@ -45,6 +66,10 @@ class FxRates:
             ].day >= day - OLDEST:
                 found.append(Conversion(quotes[count - 1].day, quotes[count - 1].rate ** power))
         return max(found, key=lambda way: way.day, default=None)
+
+
+def _are_apart(one: Conversion, other: Conversion) -> bool:
+    return max(one.rate / other.rate, other.rate / one.rate) > JUMP
 
 
 def reporting_currency(stated: str | None, held: Iterable[str | None]) -> str:

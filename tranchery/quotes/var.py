@@ -12,6 +12,7 @@ class VarResult:
     """
 
     as_of: date
+    next_trading_day: date
     book: str | None
     currency: str
     level_pct: float

@@ -11,7 +11,7 @@ import pandas as pd
 from sqlalchemy import Connection
 
 from tranchery.book.var.history import History, Series
-from tranchery.market.fx import OLDEST, FxRates
+from tranchery.market.fx import REACH, FxRates
 from tranchery.market.index_market import OUTLIER_RULES
 from tranchery.store.statements import run
 
@@ -79,7 +79,7 @@ def load_history(connection: Connection, dates: Sequence[date], names: Collectio
 def load_fx(connection: Connection, first: date, last: date) -> FxRates:
     query = """SELECT as_of, pair, CAST(rate AS float8) FROM ledger.fx_quotes
         WHERE as_of BETWEEN :first AND :last AND superseded_at IS NULL"""
-    return FxRates((day, pair, rate) for day, pair, rate in run(connection, query, first=first - OLDEST, last=last))
+    return FxRates((day, pair, rate) for day, pair, rate in run(connection, query, first=first - REACH, last=last))
 
 
 def _frame(connection: Connection, query: str, width: int, parameters: dict[str, Any]) -> pd.DataFrame:

@@ -3,7 +3,8 @@
 import hashlib
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from datetime import date
+from datetime import date, timedelta
+from itertools import count
 
 import numpy as np
 from sqlalchemy import Connection
@@ -14,7 +15,7 @@ from tranchery.assembly.watched import watched
 from tranchery.book.var.history import History, moves_in
 from tranchery.book.var.moves import Moves
 from tranchery.market.calendars import is_business_day
-from tranchery.market.fx import OLDEST, reporting_currency
+from tranchery.market.fx import REACH, reporting_currency
 from tranchery.models.registry import SMILE
 from tranchery.quotes.kinds import EVENTS, FX, MEMBERS
 from tranchery.quotes.readings import CURVES, FINDINGS, FIT, MARKET, MARKET_DATES, RECEIVED, Slice, address, note
@@ -48,9 +49,11 @@ class Past:
         calendar, holidays = schedule.calendar, schedule.holidays
         first, last = period or (date.min, day)
         dates = [other for other in self._dates if first <= other <= min(last, day)]
-        spans = moves_in(
-            dates, terms.horizon_days, lambda other: other not in holidays and is_business_day(calendar, other)
-        )
+
+        def is_trading(other: date) -> bool:
+            return other.weekday() < 5 and other not in holidays and is_business_day(calendar, other)
+
+        spans = moves_in(dates, terms.horizon_days, is_trading)
         is_short, spans = len(spans) < terms.window, spans if period else spans[-terms.window :]
         history = self._history(spans[0][0] if spans else day, {key.name for key in book.state.names.keys})
         relatives = {name: relatives_of(name, self.settings, self._indices) for name in self._indices}
@@ -66,6 +69,7 @@ class Past:
             currency=currency,
             terms=terms,
             wanted=None if period else terms.window,
+            next_trading_day=next(filter(is_trading, (day + timedelta(days=later) for later in count(1)))),
             share=share,
         )
 
@@ -108,5 +112,6 @@ class Past:
             found=(figures, moves.spans[:1], len(moves.spans), sorted(map(str, moves.remarks.items()))),
         )
         if foreign:
-            rates = [history.fx.conversion(name, currency, state.day) for name in foreign]
-            note(Slice(FX.address(), max(first, date.min + OLDEST) - OLDEST, state.day), found=rates)
+            fx = history.fx
+            rates = [(fx.conversion(name, currency, state.day), fx.jump(name, currency, state.day)) for name in foreign]
+            note(Slice(FX.address(), max(first, date.min + REACH) - REACH, state.day), found=rates)

@@ -4,6 +4,7 @@ import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from datetime import date
+from itertools import pairwise
 
 import numpy as np
 
@@ -37,6 +38,7 @@ class Moves:
         steps = sorted({step for first, last in spans for step in range(places[first], places[last])})
         self._ends = np.searchsorted(steps, [[places[day] for day in span] for span in spans]).reshape(-1, 2).T
         self._steps = [(history.dates[step], history.dates[step + 1]) for step in steps]
+        self._following = dict(pairwise(day for day in history.dates if day <= state.day))
         self.state, self.spans, self._relatives, self._fx = state, spans, relatives, history.fx
         self._spreads, self._levels, self._correlations, self._volatilities, self._rates = (
             series.at(steps)
@@ -95,11 +97,12 @@ class Moves:
         return Shift(resets=tuple(Reset(*reset) for reset in resets.items()))
 
     def fx(self, currency: str, reporting: str) -> FloatArray:
-        """The ratio of each move. A rate that is carried from an earlier date makes none."""
+        """The ratio of each move. A rate that is carried from an earlier date makes none, and nor does a spike."""
 
         def logarithm(day: date) -> float:
             found = self._fx.conversion(currency, reporting, day)
-            return float(np.log(found.rate)) if found and found.day == day else np.nan
+            is_spike = day in self._following and self._fx.is_spike(currency, reporting, day, self._following[day])
+            return float(np.log(found.rate)) if found and found.day == day and not is_spike else np.nan
 
         changes = np.array([logarithm(last) - logarithm(first) for first, last in self._steps])
         return np.exp(self._summed(self._filled(currency + reporting, "rate", [(None, lambda: changes)])))

@@ -122,7 +122,7 @@ RESTATEMENTS = Table(
 # `[risk] currency`, as it has been set.
 REPORTING_CURRENCIES = Table("reporting_currencies", LEDGER, required("currency", Text), *lifetime())
 
-# With no book, it is of all of them. The worst moves come first.
+# With no book, it is of all of them. The worst moves come first. A P&L after `next_trading_day` is no test of it.
 VAR_RESULTS = Table(
     "var_results",
     LEDGER,
@@ -140,5 +140,6 @@ VAR_RESULTS = Table(
     required("moves_pnl", ARRAY(Double)),
     *staleness(),
     *lifetime(),
+    Column("next_trading_day", Date),
     Index(None, "as_of"),
 )
