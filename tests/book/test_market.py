@@ -9,6 +9,7 @@ from itertools import chain, pairwise
 import numpy as np
 import pytest
 
+from tests.book.positions import NOTIONAL
 from tests.book.synthetic_desk import (
     COUPON,
     DAYS,
@@ -23,6 +24,7 @@ from tests.book.synthetic_desk import (
     Desk,
     position_of,
     random_markets,
+    risks,
 )
 from tranchery.book.engine import Valuer
 from tranchery.book.market.between import period_between, shift_towards
@@ -36,6 +38,7 @@ from tranchery.book.pnl import STEPS
 from tranchery.book.risks import bumped, risk_profiles
 from tranchery.models.affine_jump import AffineJump
 from tranchery.quotes.readings import Slice
+from tranchery.settings import Scenario
 
 FIT, MEMBER = FitKey(INDEX, "base_correlation"), MEMBERS[3].casefold()
 
@@ -209,3 +212,18 @@ def test_a_quote_that_the_state_does_not_name_has_no_bearing_on_it(desk):
     assert without(set(range(10_000)) - read) == figures(state)
     dated = read - set(desk.quotes.tranches.columns["quote_id"])
     assert all(without({quote_id}) != figures(state) for quote_id in sorted(dated)[::3])
+
+
+@pytest.mark.parametrize("spread", [0.15, 0.3])
+def test_cs01_rows_add_up_to_the_parallel_move_with_a_distressed_member(tmp_path, spread):
+    markets = random_markets(4)
+    for day, market in markets.items():
+        inverted = dict(zip(market.spreads[MEMBERS[5]], spread * np.array([1.1, 1.0, 0.97]), strict=True))
+        market = replace(market, spreads=market.spreads | {MEMBERS[5]: inverted})
+        markets[day] = replace(market, levels={end: 0.95 * float(market.intrinsic(end)) for end in market.levels})
+    results = Desk(tmp_path, markets, [position_of(label, deal) for label, deal in DEALS.items()]).results(
+        FIRST, up=Scenario(spread_bp=0.5), down=Scenario(spread_bp=-0.5)
+    )
+    for label, result in results.items():
+        parallel = (result.stress["up"].change - result.stress["down"].change) / NOTIONAL
+        assert sum(risks(result, "cs01").values()) == pytest.approx(parallel, rel=2e-3), label
