@@ -3,6 +3,7 @@
 import csv
 
 from benchmarks.book import synthetic_positions
+from benchmarks.copies import copy_rows, vacuum
 from benchmarks.days import TENORS, ore_seconds, quantlib_seconds, six_days
 from benchmarks.harness import Result, best_seconds, has_outside_data
 from benchmarks.processes import installation, watched
@@ -16,6 +17,8 @@ from tranchery.settings import VarSettings
 
 MOVES = 250
 ONE_MODEL = "[models.base_correlation]\ncompound_correlations = false\n"
+HISTORY = ("rates_quotes", "index_quotes", "tranches_quotes", "curve_sets", "hazard_points", "markets", "index_terms")
+HISTORY += ("calibrations", "parameters", "fit_errors")
 
 
 def measure(yardstick_seconds):
@@ -33,6 +36,16 @@ def store_a_year(scratch):
     scratch.configure(market.settings + ONE_MODEL)
     scratch("ingest", *market.write(scratch.home / "quotes"))
     scratch("backfill", "--model", "base_correlation")
+
+
+def repeat_into_the_past(scratch, times):
+    """The market's history, in whole weeks."""
+    ((weeks,),) = scratch.sql("SELECT (max(as_of) - min(as_of)) / 7 + 1 FROM ledger.days")
+    moved = {key: f"{key} + 10000000 * back" for key in ("curve_set_id", "market_id", "calibration_id", "quote_id")}
+    moved["as_of"] = f"as_of - {7 * weeks} * back"
+    for table in HISTORY:
+        copy_rows(scratch, table, moved, "true", f"SELECT generate_series(1, {times}) AS back")
+    vacuum(scratch)
 
 
 def hold(scratch, count, book="desk", only=None):
@@ -74,14 +87,18 @@ def command(scratch, book, moves):
 
 def whole_command(scratch):
     book = hold(scratch, 1_000)
-    (usual, q), (few, _) = command(scratch, book, MOVES), command(scratch, book, MOVES // 10)
+    usual, q = command(scratch, book, MOVES)
     large, _ = command(scratch, hold(scratch, 10_000, "large"), MOVES)
+    repeat_into_the_past(scratch, 10)
+    long, _ = command(scratch, book, 10 * MOVES)
     detail = f"{usual.seconds:.1f} s; Q is {q:.3f} s"
     return [
         Result("var of 1,000 positions under 250 moves / Q", usual.seconds / q, at_most=80, detail=detail),
         Result("its memory in GB, all processes", usual.summed_bytes / 1e9, at_most=1.5),
         Result("time for ten times the positions", large.seconds / usual.seconds, at_most=11),
-        Result("time for 250 moves / for 25", usual.seconds / few.seconds, at_most=11),
+        Result(
+            "time for ten times the moves", long.seconds / usual.seconds, at_most=11, detail=f"{long.seconds:.0f} s"
+        ),
     ]
 
 
