@@ -9,7 +9,7 @@ run: install
 	@$(BIN)/tranchery --demo report
 
 test: install
-	$(BIN)/pytest -n 2 --dist worksteal
+	$(BIN)/pytest -n 2 --dist loadfile --no-loadscope-reorder
 
 soak: install
 	$(BIN)/pytest -s tests/runtime/soak.py

@@ -76,13 +76,13 @@ def _under_serve(tranchery, day):
     inbox = tranchery.home / "inbox"
 
     def taken():
-        wait_until(lambda: not list(inbox.glob("*.csv")))
+        wait_until(lambda: not list(inbox.glob("*.csv")), longest_pause=0.05)
 
     def last_file():
         shutil.copyfile(day / "tranches.csv", inbox / "tranches.csv")
         with tranchery.workspace.database.connect() as connection:
             query = "SELECT count(*) FROM ledger.calibrations WHERE as_of = %s"
-            wait_until(lambda: connection.execute(query, [LAST]).fetchone() == (len(MODEL_NAMES),))
+            wait_until(lambda: connection.execute(query, [LAST]).fetchone() == (len(MODEL_NAMES),), longest_pause=0.05)
 
     def burst():
         for number in range(50):

@@ -6,27 +6,38 @@ databases. The database in that URL is never written to.
 
 import os
 import shutil
+from contextlib import ExitStack
 
 import pytest
 
 from tests.installation import Installation, Server, scratch_home
+from tranchery.process_tuning import collect_seldom
 
 for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
     os.environ.setdefault(name, "1")
 for name in ("PREFECT_API_URL", "PREFECT_API_AUTH_STRING", "TRANCHERY_HOME"):
     os.environ.pop(name, None)
 EXISTING_SERVER = os.environ.pop("TRANCHERY_DATABASE_URL", None)
+KEEPS_EVENTS = "PREFECT_SERVER_SERVICES_EVENT_PERSISTER_ENABLED"
+LONGEST_FOLDERS = ("history", "runtime", "flows", "report", "events", "risk", "validation", "marks", "store", "book")
+# As in each of Tranchery's own processes. Most commands run in this one.
+collect_seldom()
 
 
 def pytest_collection_modifyitems(items):
-    """The longest go first, so that no worker is left alone with them at the end."""
-    items.sort(key=lambda item: item.path.name != "test_laws.py")
+    """Each file runs whole on one worker, which fills its fixtures once. The longest go first, so that none is left alone."""
+    places = {name: place for place, name in enumerate(LONGEST_FOLDERS)}
+    items.sort(key=lambda item: places.get(item.path.parent.name, len(places)))
 
 
 @pytest.fixture(scope="session")
 def postgres():
     with scratch_home() as home:
-        yield Server(home, EXISTING_SERVER)
+        server = Server(home, EXISTING_SERVER)
+        if not EXISTING_SERVER:
+            server.forgo_durability()
+        with server.with_template():
+            yield server
 
 
 @pytest.fixture(scope="session")
@@ -34,7 +45,11 @@ def prefect(postgres):
     from tranchery.runtime.backend import prefect_backend
     from tranchery.store.workspace import Workspace
 
-    with postgres.database() as url, prefect_backend(Workspace(postgres.home, url)) as backend:
+    with postgres.empty_database() as url, ExitStack() as stack:
+        # Keeping events is half of the server's work, and the tests that read them have servers of their own.
+        os.environ[KEEPS_EVENTS] = "false"
+        backend = stack.enter_context(prefect_backend(Workspace(postgres.home, url)))
+        del os.environ[KEEPS_EVENTS]
         from prefect.settings import temporary_settings
 
         backend.wait()
@@ -47,6 +62,13 @@ def prefect(postgres):
 def tranchery(postgres, prefect, tmp_path):
     """An empty installation."""
     with postgres.database() as url:
+        yield Installation(tmp_path / "home", url)
+
+
+@pytest.fixture
+def blank_tranchery(postgres, prefect, tmp_path):
+    """One whose database has no schemas yet."""
+    with postgres.empty_database() as url:
         yield Installation(tmp_path / "home", url)
 
 

@@ -33,11 +33,12 @@ def scratch_home(name="home"):
         shutil.rmtree(parent)
 
 
-def wait_until(condition, seconds=240):
-    deadline = time.monotonic() + seconds
+def wait_until(condition, seconds=240, longest_pause=0.2):
+    """It looks less and less often, since each look takes time from whatever it waits for."""
+    deadline, pause = time.monotonic() + seconds, 0.02
     while not (result := condition()):
         assert time.monotonic() < deadline, "gave up waiting"
-        time.sleep(0.05)
+        time.sleep(pause := min(1.2 * pause, longest_pause))
     return result
 
 
@@ -45,16 +46,35 @@ class Server:
     def __init__(self, home, url):
         from tranchery.store.database import Database
 
-        self.home, self.admin = home, Database(home, url, "postgres")
+        self.home, self.admin, self._template = home, Database(home, url, "postgres"), None
 
     def execute(self, statement):
         with self.admin.connect() as connection:
             connection.autocommit = True
             connection.execute(statement)
 
+    def forgo_durability(self):
+        """For a scratch server that no test crashes. Dropping a database otherwise waits seconds for the disk."""
+        self.execute("ALTER SYSTEM SET fsync = off")
+        self.execute("SELECT pg_reload_conf()")
+
     @contextmanager
+    def with_template(self):
+        """Within this block the migrations have been run once, and new databases are copies of the result."""
+        with self.empty_database() as self._template:
+            Installation(self.home, self._template).workspace.database.open()
+            yield self
+
+    def empty_database(self):
+        """With no schemas."""
+        return self._copy_of(None)
+
     def database(self, like=None):
-        """An empty one, or a copy of the one at the URL `like`."""
+        """One with no data, or a copy of the one at the URL `like`."""
+        return self._copy_of(like or self._template)
+
+    @contextmanager
+    def _copy_of(self, like):
         from tranchery.store.database import close_pools
 
         name = f"tranchery_test_{uuid.uuid4().hex}"

@@ -18,7 +18,8 @@ def contents(tranchery, columns):
     return {view: sorted(map(repr, tranchery.sql(f"SELECT {columns[view]} FROM risk.{view}"))) for view in VIEWS}
 
 
-def test_a_database_of_format_0005_keeps_its_book_views(tranchery):
+def test_a_database_of_format_0005_keeps_its_book_views(blank_tranchery):
+    tranchery = blank_tranchery
     restore(tranchery, gzip.decompress((Path(__file__).parents[1] / "store/dumps/format_0005.sql.gz").read_bytes()))
     # As that release recorded them.
     tranchery.sql(

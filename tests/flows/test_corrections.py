@@ -4,18 +4,33 @@ from datetime import timedelta
 
 import pytest
 
+from tests.installation import Installation
 from tests.quote_files import FIRST, MONDAY, QUICK, drop_lines, edit_cell, write_days
 
 TUESDAY = MONDAY + timedelta(days=1)
 MEZZANINE = f"{MONDAY},{FIRST},5Y,3,7"
 
 
+@pytest.fixture(scope="module")
+def started(shared_tranchery, tmp_path_factory):
+    shared_tranchery.configure(QUICK)
+    shared_tranchery("run", write_days(tmp_path_factory.mktemp("quotes"), keep=2)["cds"].parent)
+    return shared_tranchery.url
+
+
 @pytest.fixture
-def files(tranchery, tmp_path):
-    tranchery.configure(QUICK)
-    files = write_days(tmp_path / "quotes", keep=2)
-    tranchery("run", tmp_path / "quotes")
-    return files
+def tranchery(started, postgres, tmp_path):
+    """A copy that has run two days."""
+    with postgres.database(like=started) as url:
+        tranchery = Installation(tmp_path / "home", url)
+        tranchery.configure(QUICK)
+        yield tranchery
+
+
+@pytest.fixture
+def files(tmp_path):
+    """The same files again, to be edited."""
+    return write_days(tmp_path / "quotes", keep=2)
 
 
 def test_a_correction_is_a_revision_and_the_old_fit_stays_readable(tranchery, files):

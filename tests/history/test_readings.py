@@ -139,7 +139,8 @@ def test_a_model_that_the_settings_drop_is_retired_and_one_that_was_asked_for_is
     assert fits == [("base_correlation", False), ("lhp", False)]
 
 
-def test_a_correction_after_an_upgrade_reaches_all_that_it_should(tranchery, tmp_path):
+def test_a_correction_after_an_upgrade_reaches_all_that_it_should(blank_tranchery, tmp_path):
+    tranchery = blank_tranchery
     restore(tranchery, gzip.decompress((Path(__file__).parents[1] / "store/dumps/format_0005.sql.gz").read_bytes()))
     tranchery("db", "upgrade")
     before, day = {view: rows_of(tranchery, view) for view in VIEWS}, date(2005, 12, 7)

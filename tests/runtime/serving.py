@@ -16,9 +16,12 @@ NO_SWEEP = '[schedule]\ncron = "0 0 29 2 *"\nsettle_seconds = 0.3\n'
 class Apart(Installation):
     """With an existing database, and Prefect servers of its own."""
 
+    prefect_settings = ()
+
     @property
     def environment(self):
-        return {name: value for name, value in super().environment.items() if not name.startswith("PREFECT_")}
+        own = {name: value for name, value in super().environment.items() if not name.startswith("PREFECT_")}
+        return own | dict(self.prefect_settings)
 
 
 @contextmanager

@@ -12,7 +12,7 @@ import pytest
 from tests.installation import wait_until
 from tests.outside_data import data_path
 from tests.quote_files import FIRST, MONDAY, QUICK, write_days
-from tests.runtime.serving import NO_SWEEP, apart
+from tests.runtime.serving import NO_SWEEP, Apart, apart
 from tests.runtime.webhook import SECRET, webhook
 from tranchery.models.registry import MODEL_NAMES
 from tranchery.settings import ScheduleSettings
@@ -65,6 +65,8 @@ def test_serve_comes_through_bad_files_an_outage_and_the_death_of_its_processes(
 
     with apart() as (tranchery, postgres), webhook() as receiver:
         monkeypatch.setenv("TRANCHERY_NOTIFY_URLS", receiver.url)
+        # A new cron's runs appear at the scheduler's next look, which is otherwise a minute away.
+        monkeypatch.setattr(Apart, "prefect_settings", {"PREFECT_SERVER_SERVICES_SCHEDULER_LOOP_SECONDS": "2"})
         tranchery.configure(QUICK + NO_SWEEP)
         write_days(inbox := tranchery.home / "inbox", keep=2)
         (inbox / "notes.csv").write_text("who,what\na,b\n")

@@ -74,7 +74,8 @@ def test_the_client_returns_frames_and_fits(filled):
     )
 
 
-def test_backup_and_restore(filled, tranchery, tmp_path):
+def test_backup_and_restore(filled, blank_tranchery, tmp_path):
+    tranchery = blank_tranchery
     backup = ["--format=custom", "--schema=ledger", "--schema=risk", f"--file={tmp_path / 'backup'}"]
     subprocess.run([client_program("pg_dump"), filled.url, *backup], check=True)
     assert "already in use" in filled("db", "url", "--empty", status=2).err
@@ -86,7 +87,8 @@ def test_backup_and_restore(filled, tranchery, tmp_path):
     assert "0 of them new" in tranchery("run", write_days(tmp_path / "quotes", keep=2)["cds"].parent).err
 
 
-def test_a_backup_with_a_reader_restores_on_the_oldest_server_and_comes_back(filled, tranchery, tmp_path):
+def test_a_backup_with_a_reader_restores_on_the_oldest_server_and_comes_back(filled, blank_tranchery, tmp_path):
+    tranchery = blank_tranchery
     role, dump = f"reader_{uuid.uuid4().hex}", tmp_path / "tranchery.dump"
     filled("db", "grant", role)
     try:
@@ -115,7 +117,8 @@ def test_a_large_file_is_kept_in_pieces_that_a_dump_can_hold(tranchery, monkeypa
 
 
 @pytest.mark.parametrize("dump", DUMPS, ids=lambda path: path.name)
-def test_a_released_database_opens_whole(tranchery, dump):
+def test_a_released_database_opens_whole(blank_tranchery, dump):
+    tranchery = blank_tranchery
     restore(tranchery, gzip.decompress(dump.read_bytes()))
     before = {view: tranchery.count(f"risk.{view}") for view in views(tranchery)}
     assert REVISIONS[-1] in tranchery("db", "upgrade").err

@@ -29,7 +29,7 @@ def run_as_a_process(tranchery, folder, settings=""):
 
 
 def test_a_service_on_a_server_with_german_dates(postgres, tmp_path, monkeypatch):
-    with postgres.database() as url:
+    with postgres.empty_database() as url:
         terms = conninfo_to_dict(url)
         postgres.execute(f"ALTER DATABASE {terms['dbname']} SET DateStyle = 'German, DMY'")
         (services := tmp_path / "services").write_text("[risk]\n" + "".join(f"{k}={v}\n" for k, v in terms.items()))
@@ -39,7 +39,7 @@ def test_a_service_on_a_server_with_german_dates(postgres, tmp_path, monkeypatch
 
 
 def test_a_database_that_has_the_trigram_extension_in_a_schema_of_its_own(postgres, tmp_path):
-    with postgres.database() as url:
+    with postgres.empty_database() as url:
         tranchery = Apart(tmp_path / "home", url)
         tranchery.sql("CREATE SCHEMA extensions; CREATE EXTENSION pg_trgm SCHEMA extensions")
         run_as_a_process(tranchery, tmp_path / "quotes")
@@ -47,7 +47,7 @@ def test_a_database_that_has_the_trigram_extension_in_a_schema_of_its_own(postgr
 
 
 def test_behind_pgbouncer_prefect_has_the_embedded_server_and_forgets_old_runs(postgres, tmp_path):
-    with postgres.database() as url, pgbouncer(url) as pooled, scratch_home() as home:
+    with postgres.empty_database() as url, pgbouncer(url) as pooled, scratch_home() as home:
         run_as_a_process(
             tranchery := Apart(home, pooled), tmp_path / "quotes", "[schedule]\nprefect_retention_days = 1e-9"
         )
@@ -70,7 +70,7 @@ def test_behind_pgbouncer_prefect_has_the_embedded_server_and_forgets_old_runs(p
     [("postgresql:///none?host=/nowhere", True), ("postgresql://?service=unheard_of", False), ("{}_absent", False)],
 )
 def test_only_a_server_that_is_away_is_waited_for(postgres, tmp_path, url, may_pass):
-    with postgres.database() as own, pytest.raises(Refusal, match="cannot reach the database") as refusal:
+    with postgres.empty_database() as own, pytest.raises(Refusal, match="cannot reach the database") as refusal:
         name = conninfo_to_dict(own)["dbname"]
         Database(tmp_path, own.replace(name, url.format(name)) if "{}" in url else url, "").connect()
     assert is_transient(refusal.value) is may_pass
