@@ -3,6 +3,7 @@
 import os
 import sys
 from importlib import import_module
+from tempfile import TemporaryDirectory
 
 from tranchery.telemetry import switch_off
 
@@ -34,8 +35,9 @@ def main():
     # One core, for both sides.
     os.environ.update(dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "NUMBA_NUM_THREADS"], "1"))
     os.environ.pop("TRANCHERY_DATABASE_URL", None)
-    # A task's function that is timed alone emits events, for which Prefect would start a server in the user's home.
-    os.environ["PREFECT_SERVER_EPHEMERAL_ENABLED"] = "false"
+    # A task's function that is timed alone emits events, for which Prefect starts a server in this folder.
+    prefect_home = TemporaryDirectory(ignore_cleanup_errors=True)
+    os.environ["PREFECT_HOME"] = prefect_home.name
     switch_off()
     from benchmarks.copula import peer
     from benchmarks.harness import has_outside_data
