@@ -227,6 +227,14 @@ def test_a_slip_in_an_fx_rate_is_said_and_is_no_move(desk):
     assert abs(worth) > 2 * before.expected_shortfall, "as a move, the slip would have made the shortfall"
 
 
+def test_running_a_file_that_was_only_ingested_redoes_what_it_left_stale(desk):
+    (file := desk.home / "fx.csv").write_text(f"date,pair,rate\n{LAST},EURUSD,1.21\n")
+    desk("ingest", file)
+    assert desk.count("risk.var WHERE stale")
+    desk("run", file)
+    assert not desk.count("risk.stale_results") and not desk.count("ledger.days WHERE changes > processed")
+
+
 def test_limits_are_alerts_until_they_are_met(desk):
     (alert,) = desk.sql("SELECT * FROM risk.alerts WHERE rule = 'limit_passed'")
     assert (alert.since, alert.as_of, alert.severity) == (MONDAY, LAST, "error") and "jump_to_default" in alert.message

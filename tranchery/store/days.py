@@ -32,7 +32,7 @@ def mark_changed(connection: Connection, dates: Iterable[date]) -> None:
     # A hold ends when its date is processed, and must not come back with the next change.
     again = {
         "changes": DAYS.c.changes + 1,
-        "changed_at": func.now(),
+        "changed_at": func.clock_timestamp(),
         "held_because": case((_PENDING, DAYS.c.held_because)),
     }
     connection.execute(add.on_conflict_do_update(index_elements=[DAYS.c.as_of], set_=again))
@@ -44,6 +44,11 @@ def versions(
     """Stored dates in order, each with how often its inputs have changed."""
     query = _VERSIONS.where(DAYS.c.as_of.between(first, last))
     return dict(connection.execute(query.where(_PENDING) if pending else query).all())
+
+
+def pending_since(connection: Connection, moment: datetime) -> set[date]:
+    """The pending dates that have changed at or after this time."""
+    return set(connection.scalars(select(DAYS.c.as_of).where(_PENDING, DAYS.c.changed_at >= moment)))
 
 
 def unannounced(connection: Connection) -> dict[date, int]:

@@ -19,8 +19,12 @@ class Reading(NamedTuple):
     """One file, sheet or archive member under one set of options. Its rows are to be stamped `at` this time."""
 
     file_id: int
-    is_first: bool
+    first_at: datetime
     at: datetime
+
+    @property
+    def is_first(self) -> bool:
+        return self.at == self.first_at
 
 
 def keep_content(connection: Connection, content: bytes) -> str:
@@ -37,12 +41,12 @@ def keep_content(connection: Connection, content: bytes) -> str:
 
 def register(connection: Connection, file: QuoteFile, document: Document) -> Reading:
     identity = {"sha256": file.sha256, "part": document.part, "read_options": document.options}
-    if (known := connection.scalar(select(SOURCE_FILES.c.file_id).filter_by(**identity))) is not None:
-        return Reading(known, is_first=False, at=now(connection))
+    if known := connection.execute(select(*SOURCE_FILES.c["file_id", "recorded_at"]).filter_by(**identity)).first():
+        return Reading(known.file_id, first_at=known.recorded_at, at=now(connection))
     keep_content(connection, file.content)
     names = {"file": printable(document.name), "path": printable(str(file.path.absolute())), "layout": document.layout}
     at = now(connection)
-    return Reading(insert_row(connection, SOURCE_FILES, **identity, **names, recorded_at=at), is_first=True, at=at)
+    return Reading(insert_row(connection, SOURCE_FILES, **identity, **names, recorded_at=at), first_at=at, at=at)
 
 
 def printable(name: str) -> str:

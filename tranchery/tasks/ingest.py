@@ -100,6 +100,7 @@ def ingest_file(workspace: Workspace, delivery: Delivery, position: int) -> Rece
         for document in file.documents:
             reading = files.register(connection, file, document)
             _store_document(connection, document, reading, delivery=delivery, yielding_to=later, receipt=receipt)
+            receipt.reached |= _left_stale_by(connection, reading)
         holds.release(connection, sorted(receipt.changed))
         receipt.reached |= {day for day, changes in days.versions(connection).items() if changes != before.get(day)}
     events.file_ingested(receipt.file, file.sha256, receipt.added, sorted(receipt.dates | receipt.reached))
@@ -183,6 +184,12 @@ def _check_lists(connection: Connection, table: Table) -> Iterable[Finding]:
     if table.kind is not MEMBERS:
         return []
     return check_member_lists(table, {index: readiness.member_names(connection, index) for index in table.indices})
+
+
+def _left_stale_by(connection: Connection, reading: files.Reading) -> set[date]:
+    """A file that was ingested before changes nothing now, but running it must finish what it began."""
+    pending = set() if reading.is_first else days.pending_since(connection, reading.first_at)
+    return pending and pending & readings.due_again(connection).keys()
 
 
 def _waiting_for(connection: Connection, table: Table) -> set[date]:
