@@ -66,6 +66,8 @@ class EmbeddedServer:
             with FileLock(self.folder / "start.lock"):
                 if not self._is_alive():
                     return False
+                # It may have been started from another build.
+                self._install()
                 self._run("pg_ctl", "stop", "--mode=fast", "--wait")
                 return True
         except OSError as error:
