@@ -88,7 +88,11 @@ def command(home, *arguments):
 
 
 def quote_id(home, kind, key):
-    same = " AND ".join(f"coalesce({name}::text, '') = %s" for name in field_names(KINDS[kind].key))
+    forms, number = KINDS[kind].fields, "{} IS NOT DISTINCT FROM nullif(%s, '')::numeric"
+    same = " AND ".join(
+        (number if forms[name].is_number else "coalesce({}::text, '') = %s").format(name)
+        for name in field_names(KINDS[kind].key)
+    )
     return home.sql(f"SELECT quote_id FROM ledger.{kind}_quotes WHERE superseded_at IS NULL AND {same}", *key)[0][0]
 
 
