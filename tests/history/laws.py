@@ -1,9 +1,12 @@
 """Take a home through random deliveries, and hold it to the laws after each."""
 
+from unittest.mock import patch
+
 import pytest
 
 from tests.history.world import DELIVERIES, World
 from tests.installation import Installation
+from tranchery.models.option_smile import OptionSmile
 from tranchery.quotes.kinds import KINDS
 from tranchery.quotes.schema import field_names
 
@@ -96,11 +99,17 @@ def quote_id(home, kind, key):
     return home.sql(f"SELECT quote_id FROM ledger.{kind}_quotes WHERE superseded_at IS NULL AND {same}", *key)[0][0]
 
 
+def _cold_smiles():
+    """A searched fit may differ by its warm start. Without one, options too can be held to the cent."""
+    calibrate = OptionSmile.calibrate
+    return patch.object(OptionSmile, "calibrate", lambda self, market, previous=None: calibrate(self, market))
+
+
 def live_through(postgres, folder, seed, deliveries):
     """`deliveries` is how many to draw, or which to make."""
     world, history, waits_on_settings = World(folder, seed), [], False
     names = world.draw.choices(DELIVERIES, k=deliveries) if isinstance(deliveries, int) else deliveries
-    with postgres.database() as url:
+    with postgres.database() as url, _cold_smiles():
         lived = Installation(folder / "lived", url)
         lived.configure(world.toml)
         command(lived, "run", world.first_delivery())
