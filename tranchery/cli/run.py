@@ -11,11 +11,13 @@ import typer
 from tranchery.cli.options import Models, session, with_read_options
 from tranchery.cli.pipeline import conclude, fetch, leave, read_all, ready, starting
 from tranchery.errors import Refusal
+from tranchery.runtime.head_start import head_start
 
 if TYPE_CHECKING:
     from tranchery.store.workspace import Workspace
 
 
+@head_start()
 @with_read_options
 def run(
     paths: Annotated[list[Path], typer.Argument(help="Files or folders.")], reading: Any, model: Models = None

@@ -16,7 +16,8 @@ from pathlib import Path
 
 from tranchery.errors import Refusal
 from tranchery.progress import say
-from tranchery.runtime.server_process import HOST, ServerProcess, answers
+from tranchery.runtime.head_start import HOST, discard_spare, take_spare
+from tranchery.runtime.server_process import ServerProcess, answers
 from tranchery.store.workspace import Workspace
 
 _CLIENT_DEFAULTS = {
@@ -24,6 +25,8 @@ _CLIENT_DEFAULTS = {
     "PREFECT_LOGGING_INTERNAL_LEVEL": "CRITICAL",
     "PREFECT_SERVER_EPHEMERAL_ENABLED": "false",
 }
+# A command's own server is of this very version, and no browser reaches it. Each of these costs every client a request.
+_NEEDLESS_IN_PRIVATE = ("PREFECT_CLIENT_SERVER_VERSION_CHECK_ENABLED", "PREFECT_CLIENT_CSRF_SUPPORT_ENABLED")
 # The server of a `serve` that was killed holds its port for a moment longer.
 _RELEASE_SECONDS = 5
 
@@ -55,6 +58,7 @@ def prefect_backend(workspace: Workspace, port: int | None = None, any_port: boo
     for name, value in _CLIENT_DEFAULTS.items():
         os.environ.setdefault(name, value)
     if url := existing_server():
+        discard_spare()
         yield Backend(url)
         return
     if os.name != "posix":
@@ -63,18 +67,20 @@ def prefect_backend(workspace: Workspace, port: int | None = None, any_port: boo
     os.environ.setdefault("PREFECT_HOME", str(folder))
     address = folder / "server.json"
     if port is None and (served := _running_server(address)):
+        discard_spare()
         with _pointed_at(*served) as url:
             yield Backend(url)
         return
     login = f"tranchery:{secrets.token_urlsafe(18)}" if port is None else lasting_login(folder / "password")
     host = HOST if port is None else workspace.settings.schedule.host
-    with _listen(host, port or 0, any_port, patient=address.exists()) as listener:
+    spare = take_spare() if port is None else None
+    with spare.listener if spare else _listen(host, port or 0, any_port, patient=address.exists()) as listener:
         server = ServerProcess(workspace, folder, listener, login, full=port is not None)
         try:
-            server.start()
+            server.start(spare.process if spare else None)
             if port is not None:
                 _write_private(address, json.dumps({"host": server.host, "port": server.port, "login": login}))
-            with _pointed_at(server.host, server.port, login) as url:
+            with _pointed_at(server.host, server.port, login, is_private=port is None) as url:
                 yield Backend(url, server, folder / "password")
         finally:
             if port is not None:
@@ -139,10 +145,11 @@ def _write_private(file: Path, text: str) -> None:
 
 
 @contextmanager
-def _pointed_at(host: str, port: int, login: str) -> Iterator[str]:
+def _pointed_at(host: str, port: int, login: str, is_private: bool = False) -> Iterator[str]:
     os.environ["no_proxy"] = ",".join(filter(None, [os.environ.get("no_proxy") or os.environ.get("NO_PROXY"), host]))
     host = f"[{host}]" if ":" in host else host
     settings = {"PREFECT_API_URL": f"http://{host}:{port}/api", "PREFECT_API_AUTH_STRING": login}
+    settings |= {name: "false" for name in _NEEDLESS_IN_PRIVATE if is_private and name not in os.environ}
     os.environ.update(settings)
     try:
         yield settings["PREFECT_API_URL"]

@@ -1,7 +1,7 @@
-"""The Prefect server's process: `python -m tranchery.runtime.server SOCKET brief|full RETENTION_SECONDS`.
+"""The Prefect server's process: `python -m tranchery.runtime.server SOCKET`.
 
-Its state lives in schema `prefect` of a Postgres, since on SQLite concurrent runs crash. The PG* variables that name it
-come as a line of JSON on standard input, so that Prefect is imported while that Postgres starts.
+Its state lives in schema `prefect` of a Postgres, since on SQLite concurrent runs crash. Two lines of JSON come on standard
+input: its settings, and later the PG* variables that name that Postgres. It imports what it can while it waits for each.
 """
 
 import asyncio
@@ -13,8 +13,10 @@ import sys
 import threading
 import time
 from contextlib import ExitStack, suppress
+from importlib import import_module
 from importlib.metadata import version
 from queue import SimpleQueue
+from typing import Any
 
 import psycopg
 import uvicorn
@@ -37,6 +39,8 @@ _QUICK_SETTINGS = {
     "PREFECT_SERVER_MEMOIZE_BLOCK_AUTO_REGISTRATION": "false",
     "PY_KEY_VALUE_DISABLE_BEARTYPE": "true",
 }
+# These read none of Prefect's settings.
+_UNDER_PREFECT = ("fastapi", "sqlalchemy.ext.asyncio", "sqlalchemy.dialects.postgresql", "httpx")
 _LOOK_SECONDS = 0.03
 # For each of the two steps of stopping: reading the events that wait, and writing them.
 _LAST_WORDS_SECONDS = 4
@@ -80,12 +84,11 @@ def _has_automations() -> bool:
     return True
 
 
-def _watch_parent(database: SimpleQueue[dict[str, str]], serving: threading.Event, gone: threading.Event) -> None:
+def _watch_parent(orders: SimpleQueue[dict[str, Any]], serving: threading.Event, gone: threading.Event) -> None:
     # Unbuffered, since Python cannot end while a thread holds a buffer's lock.
     with open(sys.stdin.fileno(), "rb", buffering=0, closefd=False) as parent:
-        if line := parent.readline():
-            database.put(json.loads(line))
-            parent.read(1)
+        while line := parent.readline():
+            orders.put(json.loads(line))
     gone.set()
     if serving.is_set():
         time.sleep(2 * _LAST_WORDS_SECONDS)
@@ -117,23 +120,35 @@ async def _events_read() -> None:
         await asyncio.sleep(_BLIND_WAIT_SECONDS)
 
 
-def main() -> None:
-    listener, full = socket.socket(fileno=int(sys.argv[1])), sys.argv[2] == "full"
-    os.environ.update(_SETTINGS | _QUICK_SETTINGS)
+def _set_up(environment: dict[str, str], log: str, full: bool, retention: float) -> bool:
+    """Before Prefect is imported, which is when it reads its settings. Returns whether it is the full server."""
+    with open(log, "a") as file:
+        for stream in (sys.stdout, sys.stderr):
+            os.dup2(file.fileno(), stream.fileno())
+    os.environ.update(environment | _SETTINGS | _QUICK_SETTINGS)
     # The UI lists the kinds of block that the server has registered.
     os.environ["PREFECT_SERVER_REGISTER_BLOCKS_ON_START"] = str(full).lower()
-    retention = max(round(float(sys.argv[3])), 1)
+    if not full:
+        os.environ["PREFECT_SERVER_CSRF_PROTECTION_ENABLED"] = "false"
+    retention = max(round(retention), 1)
     os.environ.setdefault("PREFECT_SERVER_EVENTS_RETENTION_PERIOD", f"PT{retention}S")
     os.environ.setdefault("PREFECT_SERVER_SERVICES_DB_VACUUM_LOOP_SECONDS", str(min(retention / 4, 3600)))
-    database: SimpleQueue[dict[str, str]] = SimpleQueue()
+    return full
+
+
+def main() -> None:
+    listener, orders = socket.socket(fileno=int(sys.argv[1])), SimpleQueue[dict[str, Any]]()
     serving, parent_gone = threading.Event(), threading.Event()
-    threading.Thread(target=_watch_parent, args=(database, serving, parent_gone), daemon=True).start()
+    threading.Thread(target=_watch_parent, args=(orders, serving, parent_gone), daemon=True).start()
     # Start-up makes millions of lasting objects, and collecting among them is a third of its time.
     gc.disable()
+    for library in _UNDER_PREFECT:
+        import_module(library)
+    full = _set_up(**orders.get())
     from prefect.server.api.server import create_app
     from prefect.settings import temporary_settings
 
-    os.environ.update(database.get())
+    os.environ.update(orders.get())
     with ExitStack() as settings:
         _prepare_schema(settings)
         if not (full or _has_automations()):

@@ -1,23 +1,22 @@
 """Start, watch and stop a Prefect server of our own. Does not import Prefect."""
 
 import json
-import os
 import socket
 import subprocess
-import sys
 import time
 from base64 import b64encode
+from collections.abc import Mapping
 from contextlib import suppress
 from http.client import HTTPConnection, HTTPException
 from pathlib import Path
 from urllib.parse import urlsplit
 
 from tranchery.errors import Refusal
+from tranchery.runtime.head_start import HOST, launch, shareable_environment
 from tranchery.store.database import Database, is_pooled
 from tranchery.store.tls import tls_terms
-from tranchery.store.workspace import NOTIFY_URLS, Workspace
+from tranchery.store.workspace import Workspace
 
-HOST = "127.0.0.1"
 _START_SECONDS = 180
 _STOP_SECONDS = 25
 # asyncpg takes its connection from these, which keeps a password out of Prefect's settings.
@@ -40,42 +39,32 @@ class ServerProcess:
         self.host: str = {"0.0.0.0": HOST, "::": "::1"}.get(bound, bound)
         self._process: subprocess.Popen | None = None
 
-    def start(self) -> None:
+    def start(self, launched: subprocess.Popen | None = None) -> None:
         """Returns once its database is up, so that the caller can do its imports meanwhile."""
         self.stop()
-        unwanted = (NOTIFY_URLS, "PGSERVICE")
-        public = self._workspace.settings.schedule.public_url
-        environment = {
-            **{name: value for name, value in os.environ.items() if name not in unwanted},
-            "PREFECT_SERVER_API_AUTH_STRING": self._login,
-            "PREFECT_SERVER_UI_API_URL": f"{public or ''}/api",
-            "PREFECT_SERVER_UI_SERVE_BASE": urlsplit(public or "").path or "/",
-            "PREFECT_SERVER_UI_STATIC_DIRECTORY": str(self._folder / "ui"),
-        }
-        retention = 86_400 * self._workspace.settings.schedule.prefect_retention_days
-        arguments = [str(self._listener.fileno()), "full" if self._full else "brief", str(retention)]
         self._trim_log()
-        with self._log.open("a") as log:
-            # Its own session keeps Ctrl-C from it; it stops when this pipe closes, even if this process is killed.
-            self._process = subprocess.Popen(
-                [sys.executable, "-m", "tranchery.runtime.server", *arguments],
-                env=environment,
-                stdin=subprocess.PIPE,
-                stdout=log,
-                stderr=log,
-                pass_fds=[self._listener.fileno()],
-                start_new_session=True,
-                bufsize=0,
-            )
-        assert self._process.stdin is not None
+        self._log.touch()
+        self._process = launched or launch(self._listener)
         try:
-            variables = _state_database(self._workspace)
+            schedule = self._workspace.settings.schedule
+            environment = shareable_environment() | {
+                "PREFECT_SERVER_API_AUTH_STRING": self._login,
+                "PREFECT_SERVER_UI_API_URL": f"{schedule.public_url or ''}/api",
+                "PREFECT_SERVER_UI_SERVE_BASE": urlsplit(schedule.public_url or "").path or "/",
+                "PREFECT_SERVER_UI_STATIC_DIRECTORY": str(self._folder / "ui"),
+            }
+            retention = 86_400 * schedule.prefect_retention_days
+            self._tell({"environment": environment, "log": str(self._log), "full": self._full, "retention": retention})
+            self._tell(_state_database(self._workspace))
         except BaseException:
             self.stop()
             raise
-        # If it has ended already, `wait` says why.
+
+    def _tell(self, orders: Mapping[str, object]) -> None:
+        """If it has ended already, `wait` says why."""
+        assert self._process is not None and self._process.stdin is not None
         with suppress(BrokenPipeError):
-            self._process.stdin.write(json.dumps(variables).encode() + b"\n")
+            self._process.stdin.write(json.dumps(orders).encode() + b"\n")
 
     def is_alive(self) -> bool:
         self._trim_log()
