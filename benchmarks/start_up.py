@@ -22,6 +22,11 @@ TRICKS = {
         ("runtime/server.py", "        gc.freeze()\n", ""),
     ),
     "the server's quick settings": ("run", ("runtime/server.py", "_SETTINGS | _QUICK_SETTINGS", "_SETTINGS")),
+    "the server's head start": (
+        "run",
+        ("cli/run.py", "@head_start()\n", ""),
+        ("runtime/server_process.py", "        self._greet()\n", ""),
+    ),
     "one BLAS thread from the start": ("price", ("process_tuning.py", 'os.environ.setdefault(name, "1")', '""')),
     "kernels loaded without the compiler": ("price", ("numerics/compiler.py", "= _QuickCache(", "= FunctionCache(")),
     "a second process": ("six days", ("runtime/second_core.py", "and is_worth_it and", "and False and")),

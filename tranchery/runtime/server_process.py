@@ -38,6 +38,7 @@ class ServerProcess:
         bound, self.port = listener.getsockname()[:2]
         self.host: str = {"0.0.0.0": HOST, "::": "::1"}.get(bound, bound)
         self._process: subprocess.Popen | None = None
+        self._greeting: HTTPConnection | None = None
 
     def start(self, launched: subprocess.Popen | None = None) -> None:
         """Returns once its database is up, so that the caller can do its imports meanwhile."""
@@ -59,6 +60,13 @@ class ServerProcess:
         except BaseException:
             self.stop()
             raise
+        self._greet()
+
+    def _greet(self) -> None:
+        """The server builds its routes for its first request, which is slow. So one waits for it, and is never read."""
+        self._greeting = HTTPConnection(self.host, self.port, timeout=2)
+        with suppress(OSError, HTTPException):
+            _say_hello(self._greeting, self._login)
 
     def _tell(self, orders: Mapping[str, object]) -> None:
         """If it has ended already, `wait` says why."""
@@ -84,6 +92,8 @@ class ServerProcess:
             time.sleep(0.05)
 
     def stop(self) -> None:
+        if self._greeting:
+            self._greeting.close()
         if (process := self._process) is None:
             return
         assert process.stdin is not None
@@ -128,12 +138,14 @@ def _as_variables(terms: dict[str, str]) -> dict[str, str]:
     return {_LIBPQ_VARIABLES[key]: value for key, value in terms.items() if key in _LIBPQ_VARIABLES and value}
 
 
+def _say_hello(connection: HTTPConnection, login: str) -> None:
+    connection.request("GET", "/api/hello", headers={"Authorization": f"Basic {b64encode(login.encode()).decode()}"})
+
+
 def answers(host: str, port: int, login: str) -> bool:
     connection = HTTPConnection(host, port, timeout=2)
     try:
-        connection.request(
-            "GET", "/api/hello", headers={"Authorization": f"Basic {b64encode(login.encode()).decode()}"}
-        )
+        _say_hello(connection, login)
         return connection.getresponse().status == 200
     except (OSError, HTTPException):
         return False
