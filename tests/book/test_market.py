@@ -118,6 +118,15 @@ def test_a_replay_says_what_it_lacks(desk):
     assert "no base correlations" in remarks[FIT] and remarks[NameKey(MEMBER)].startswith("its rates are held")
 
 
+def test_a_lenders_skews_are_not_compared_across_its_default(desk):
+    def has_skew_moves(*days):
+        # As the states are when no position is on the lender itself.
+        period = period_between(*(replace(desk.state(day), indices={}, defaulted={}) for day in days))
+        return any(move.factor.kind is Kind.CORRELATION for move in period.shift.moves)
+
+    assert has_skew_moves(FIRST, COUPON) and not has_skew_moves(COUPON, DEFAULT)
+
+
 def test_an_index_that_cannot_take_a_shift_holds_up_nothing_else(desk):
     contracts, base = desk.contracts(FIRST), Valuer(desk.state(FIRST))
     after = base.after(Shift((Move(Factor(Kind.DEFAULT, INDEX)),)))

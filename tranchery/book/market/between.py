@@ -2,14 +2,15 @@
 
 from collections.abc import Iterable, Iterator
 from datetime import date
+from math import isclose
 from typing import NamedTuple
 
 import numpy as np
 
-from tranchery.book.market.factors import CurveKey, Factor, Kind, MemberKey
+from tranchery.book.market.factors import CurveKey, Factor, Kind
 from tranchery.book.market.moving import FIELDS, shifted
 from tranchery.book.market.shifts import Move, Reset, Shift
-from tranchery.book.market.state import MarketState
+from tranchery.book.market.state import BookFit, MarketState
 from tranchery.market.dates import standard_maturity, tenor_years
 
 _QUARTER_DAYS, _WEEKEND_DAYS = 91, 3
@@ -131,12 +132,17 @@ def _rates(first: MarketState, last: MarketState) -> Iterator[Move]:
 
 def _correlations(first: MarketState, last: MarketState) -> Iterator[Move]:
     """A default moves every strike within its pool, so the skews on either side of one are not compared."""
-    changed = {key.index_name for key in first.defaulted.keys() ^ last.defaulted.keys() if isinstance(key, MemberKey)}
     for key, fit in first.fits.items():
-        is_comparable = key in last.fits and not (key.index_name in changed and _is_short(first, last))
+        is_comparable = key in last.fits and (_is_one_pool(fit, last.fits[key]) or not _is_short(first, last))
         ends = last.fits[key].skew if is_comparable else {}
         for point in sorted(fit.skew.keys() & ends.keys()):
             yield Move(Factor(Kind.CORRELATION, key, *point), add=ends[point] - fit.skew[point])
+
+
+def _is_one_pool(first: BookFit, last: BookFit) -> bool:
+    """The fits themselves say, since a state has a lender's defaults only if some position is on that index too."""
+    before, after = (fit.market.pool.realised_loss + fit.market.pool.realised_recovery for fit in (first, last))
+    return isclose(before, after, abs_tol=1e-9)
 
 
 def _volatilities(first: MarketState, last: MarketState) -> Iterator[Move]:
