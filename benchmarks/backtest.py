@@ -32,7 +32,7 @@ def through_2008(scratch):
         min(as_of) FILTER (WHERE zone = 'red'), array_agg(to_char(as_of, 'MM-DD') ORDER BY as_of) FILTER (WHERE breached)
         FROM risk.var_backtest GROUP BY 1"""
     # These follow a trading day with no quotes, so their P&L is of several days and is not tested.
-    untested = """SELECT count(*), count(*) FILTER (WHERE -hypothetical_pnl > var) FROM (
+    untested = """SELECT count(*) AS skipped, count(*) FILTER (WHERE -hypothetical_pnl > var) FROM (
             SELECT as_of, hypothetical_pnl, lag(var) OVER (ORDER BY as_of) AS var
             FROM risk.var JOIN risk.book_totals USING (as_of, book) WHERE level_pct = %s) pairs
         WHERE var IS NOT NULL AND as_of NOT IN (SELECT as_of FROM risk.var_backtest)"""
