@@ -42,7 +42,7 @@ def repeat_into_the_past(scratch, times):
     """The market's history, in whole weeks."""
     ((weeks,),) = scratch.sql("SELECT (max(as_of) - min(as_of)) / 7 + 1 FROM ledger.days")
     moved = {key: f"{key} + 10000000 * back" for key in ("curve_set_id", "market_id", "calibration_id", "quote_id")}
-    moved["as_of"] = f"as_of - {7 * weeks} * back"
+    moved |= {column: f"{column} - {7 * weeks} * back" for column in ("as_of", "warm_start_from")}
     for table in HISTORY:
         copy_rows(scratch, table, moved, "true", f"SELECT generate_series(1, {times}) AS back")
     vacuum(scratch)
