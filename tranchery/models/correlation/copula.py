@@ -4,18 +4,19 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.special import ndtri
 
 from tranchery.market.pool import Pool
 from tranchery.numerics.arrays import FloatArray, IntArray
+from tranchery.numerics.condensing import condensed
 from tranchery.numerics.gaussian_factor import (
     conditional_scores,
     excess_of_equal_names,
     factor_nodes,
     mean_effects,
-    normal_cdfs,
     normal_densities,
 )
 
@@ -64,13 +65,17 @@ class Copula(ABC):
 
 @dataclass(frozen=True, eq=False)
 class Nodes:
-    """Factor values at which the loss may pass a strike; it surely does at those that are not `in_doubt`."""
+    """Factor values at which the loss may pass a strike; it surely does at those that are not `in_doubt`.
+
+    `chances` are the default probabilities at those that are, as [names, nodes].
+    """
 
     date: IntArray
     factor: FloatArray
     weights: FloatArray
     mean_loss: FloatArray
     in_doubt: np.ndarray
+    chances: FloatArray
 
     def by_date(self, dates: int) -> FloatArray:
         """Quadrature weights as [nodes, times]."""
@@ -87,28 +92,33 @@ class FinitePoolCopula(Copula):
         self.amounts = pool.losses
         self.thresholds = thresholds_of(self.defaults)
 
+    @cached_property
+    def _names(self) -> tuple[FloatArray, FloatArray, FloatArray]:
+        """As the kernels take them."""
+        return self.thresholds, self.amounts, condensed(self.thresholds, self.amounts)
+
+    @cached_property
+    def _equivalent_names(self) -> float:
+        return float(self.largest_loss**2 / (self.amounts @ self.amounts))
+
     def _step(self, strike: float, correlation: float) -> float:
         # A homogeneous pool crosses the strike most sharply, so its width is a safe one for any pool.
-        share = strike / self.largest_loss
-        names = self.largest_loss**2 / (self.amounts @ self.amounts)
-        width = min(math.sqrt(2 * math.pi * share * (1 - share) / names) * math.exp(ndtri(share) ** 2 / 2), 0.4)
+        share, names = strike / self.largest_loss, self._equivalent_names
+        width = min(math.sqrt(2 * math.pi * share * (1 - share) / names) * math.exp(float(ndtri(share)) ** 2 / 2), 0.4)
         return float((_LONGEST_STEP**-2 + correlation / (1 - correlation) / (_STEP_IN_WIDTHS * width) ** 2) ** -0.5)
 
     def nodes(self, strike: float, correlation: float) -> Nodes:
-        step = self._step(strike, correlation)
-        return Nodes(*factor_nodes(self.thresholds, self.amounts, float(correlation), float(strike), step))
+        return Nodes(*factor_nodes(*self._names, float(correlation), float(strike), self._step(strike, correlation)))
 
     def _excess_loss(self, strike: float, correlation: float) -> FloatArray:
         nodes = self.nodes(strike, correlation)
         capped = np.full(len(nodes.date), strike)
-        capped[nodes.in_doubt] = self._capped(
-            strike, correlation, nodes.date[nodes.in_doubt], nodes.factor[nodes.in_doubt]
-        )
+        capped[nodes.in_doubt] = self._capped(strike, correlation, nodes)
         return np.bincount(nodes.date, nodes.weights * (nodes.mean_loss - capped), len(self.times)).astype(float)
 
     @abstractmethod
-    def _capped(self, strike: float, correlation: float, date: IntArray, factor: FloatArray) -> FloatArray:
-        """E[min(L, strike)] at each node."""
+    def _capped(self, strike: float, correlation: float, nodes: Nodes) -> FloatArray:
+        """E[min(L, strike)] at each node in doubt."""
 
     def name_effects(self, strike: float, correlation: float) -> tuple[FloatArray, FloatArray]:
         """The base loss's slope in each name's default probability, and its change if the name defaults today.
@@ -132,12 +142,10 @@ class FixedRecoveryCopula(FinitePoolCopula):
     def _excess_loss(self, strike: float, correlation: float) -> FloatArray:
         if not self.pool.lattice.counts_suffice:
             return super()._excess_loss(strike, correlation)
-        step = self._step(strike, correlation)
-        return excess_of_equal_names(self.thresholds, self.amounts, float(correlation), float(strike), step)
+        return excess_of_equal_names(*self._names, float(correlation), float(strike), self._step(strike, correlation))
 
-    def _capped(self, strike: float, correlation: float, date: IntArray, factor: FloatArray) -> FloatArray:
-        chances = normal_cdfs(conditional_scores(self.thresholds, correlation, date, factor))
-        return self.pool.lattice.capped_losses(chances, np.array([strike]))[0]
+    def _capped(self, strike: float, correlation: float, nodes: Nodes) -> FloatArray:
+        return self.pool.lattice.capped_losses(nodes.chances, np.array([strike]))[0]
 
     def _excess_effects(self, strike: float, correlation: float, nodes: Nodes) -> tuple[FloatArray, FloatArray]:
         """A default adds its whole amount to the excess, less what fits under the strike where that is in doubt."""
@@ -145,7 +153,7 @@ class FixedRecoveryCopula(FinitePoolCopula):
         scores = conditional_scores(
             self.thresholds, correlation, nodes.date[nodes.in_doubt], nodes.factor[nodes.in_doubt]
         )
-        chances, weights = normal_cdfs(scores), nodes.by_date(len(self.times))[nodes.in_doubt]
+        chances, weights = nodes.chances, nodes.by_date(len(self.times))[nodes.in_doubt]
         capped = self.pool.lattice.capped_loss_gradient(chances, strike)
         slope = (self.amounts * densities).T - (capped * normal_densities(scores)) @ weights
         jump = (self.amounts * survivals).T - (capped - capped * chances) @ weights

@@ -39,8 +39,8 @@ class StochasticRecoveryCopula(FinitePoolCopula):
     def _shares(self, sizes: FloatArray) -> FloatArray:
         return np.maximum(1 - np.abs(sizes[self._owners] - self._steps[:, None]), 0.0)
 
-    def _capped(self, strike: float, correlation: float, date: IntArray, factor: FloatArray) -> FloatArray:
-        _, _, chances, sizes = self._states(correlation, date, factor)
+    def _capped(self, strike: float, correlation: float, nodes: Nodes) -> FloatArray:
+        _, _, chances, sizes = self._states(correlation, nodes.date[nodes.in_doubt], nodes.factor[nodes.in_doubt])
         room = strike - self._unit * np.arange(np.ceil(strike / self._unit))
         outcomes = chances[self._owners] * self._shares(sizes)
         return np.asarray(strike - room @ loss_distribution(self._first, self._steps, outcomes, len(room)))
