@@ -10,7 +10,8 @@ from tranchery.process_tuning import can_fork, usable_cores
 
 Result = TypeVar("Result")
 _WORTH_SHARING_SECONDS, _MOST_PROCESSES = 0.5, 16
-_work: list[Callable[[Sequence[int]], Any]] = []
+#: What a copy finds when it starts.
+_inherited: list[Callable[[], dict[int, Any]]] = []
 
 
 def on_every_core(work: Callable[[Sequence[int]], Result], items: Sequence[int]) -> list[Result]:
@@ -20,12 +21,27 @@ def on_every_core(work: Callable[[Sequence[int]], Result], items: Sequence[int])
     is_long = (time.perf_counter() - began) * len(rest) > _WORTH_SHARING_SECONDS
     if not (is_long and cores > 1 and can_fork()):
         return [first, work(rest)]
-    parts = [rest[part * len(rest) // cores : (part + 1) * len(rest) // cores] for part in range(cores)]
-    _work[:] = [work]
-    with ProcessPoolExecutor(cores - 1, multiprocessing.get_context("fork")) as pool:
-        others = pool.map(_do, parts[1:])
-        return [first, work(parts[0]), *others]
+    forking = multiprocessing.get_context("fork")
+    taken = forking.Value("q", 0)
+
+    def take_turns() -> dict[int, Result]:
+        """Each process takes the next item when it is free, so none waits for a slower core."""
+        results: dict[int, Result] = {}
+        while True:
+            with taken.get_lock():
+                place, taken.value = taken.value, taken.value + 1
+            if place >= len(rest):
+                return results
+            results[place] = work(rest[place : place + 1])
+
+    _inherited[:] = [take_turns]
+    with ProcessPoolExecutor(cores - 1, forking) as pool:
+        others = [pool.submit(_in_a_copy) for _ in range(cores - 1)]
+        results = take_turns()
+        for other in others:
+            results |= other.result()
+    return [first, *(results[place] for place in range(len(rest)))]
 
 
-def _do(items: Sequence[int]) -> Any:
-    return _work[0](items)
+def _in_a_copy() -> dict[int, Any]:
+    return _inherited[0]()
