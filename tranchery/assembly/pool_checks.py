@@ -12,7 +12,6 @@ from tranchery.market.tranche import Quote
 from tranchery.quotes.findings import Finding, Severity
 from tranchery.quotes.records import DatedQuote, IndexQuote, TrancheQuote
 from tranchery.settings import Check
-from tranchery.validation.arbitrage import arbitrage_misses
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +39,9 @@ class PoolChecks:
         if check.severity == "off" or not tranches:
             return
         index = {level.quote: level for level in levels.values()}
+        # SciPy's solvers are slow to import, and commands that only read a market never get here.
+        from tranchery.validation.arbitrage import arbitrage_misses
+
         misses = arbitrage_misses([*tranches, *index], self.listing.pool, self.discount, check.threshold)
         for quote, miss in misses.items():
             message = f"no arbitrage-free losses fit the day unless this quote moves about {miss:.1%} beyond its band"

@@ -19,6 +19,9 @@ class Standing(StrEnum):
     UNVALUED = "unvalued"
 
 
+_BEST_FIRST = list(Standing)
+
+
 class Note(NamedTuple):
     """One with a `size`, as a fraction of the notional, counts only beyond its holder's tolerance.
 
@@ -45,4 +48,4 @@ def of_rule(rule: str) -> Standing:
 
 
 def worst(standings: Iterable[Standing]) -> Standing:
-    return max(standings, key=list(Standing).index, default=Standing.OK)
+    return max(standings, key=_BEST_FIRST.index, default=Standing.OK)

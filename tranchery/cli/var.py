@@ -10,7 +10,7 @@ from tranchery.cli.options import Add, AsOf, Format, FormatOption, date_option, 
 from tranchery.cli.output import money, print_rows
 from tranchery.errors import Refusal
 from tranchery.phrases import inert
-from tranchery.process_tuning import importing, use_one_thread
+from tranchery.process_tuning import importing, reuse_freed_memory, use_one_thread
 from tranchery.progress import say
 
 if TYPE_CHECKING:
@@ -48,6 +48,7 @@ def var(
         from tranchery.store import book_totals, health
 
         use_one_thread()
+        reuse_freed_memory()
     workspace = session.workspace()
     given = {"window": window, "levels": levels and levels_of(levels), "horizon_days": horizon_days}
     terms = VarSettings.model_validate(

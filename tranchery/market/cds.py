@@ -157,15 +157,9 @@ def many_cds_legs(
     grid = _Contracts(as_of, maturities, discount, knots.tolist())
     widths, starts = np.diff(grid.times), grid.times[:-1]
     own = hazards[:, np.minimum(np.searchsorted(knots, grid.times[1:] - 1e-12), len(knots) - 1)]
-    x = (own + grid.forwards) * widths
-    weights = np.exp(-np.cumsum(x, axis=1))
-    mass = np.column_stack([np.ones(len(x)), weights[:, :-1]]) * own * widths
-    small = np.abs(x) < 1e-3
-    safe = np.where(small, 1.0, x)
-    level = np.where(small, 1 - x * (1 / 2 - x * (1 / 6 - x / 24)), -np.expm1(-safe) / safe)
-    ramp = np.where(small, 1 / 2 - x * (1 / 3 - x * (1 / 8 - x / 30)), (level - np.exp(-safe)) / safe)
-    paid, covered = mass * level, np.arange(len(widths)) < grid.ends[:, None]
-    at_default = (mass * widths * ramp) @ covered.T + paid @ (covered * (starts - grid.origins[:, :-1])).T
+    paid, timed, weights = hazard_bootstrap.legs_by_interval(widths, grid.forwards, np.ascontiguousarray(own))
+    covered = np.arange(len(widths)) < grid.ends[:, None]
+    at_default = timed @ covered.T + paid @ (covered * (starts - grid.origins[:, :-1])).T
     annuity = at_default * (365 / 360) + weights @ grid.coupons[:, 1:].T
     return paid @ covered.T / grid.settled, annuity / grid.settled - grid.accruals
 

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
+from functools import lru_cache
 
 import numpy as np
 
@@ -107,6 +108,25 @@ class Legs:
         return np.where(is_running, self.par_spread, self.upfront(np.array([quote.running for quote in quotes])))
 
 
+@lru_cache(256)
+class _Slices:
+    """How tranches' losses and pay-downs follow from base losses. Every scenario of a book has the same ones."""
+
+    def __init__(self, remaining_strikes: tuple[tuple[float, float], ...], recoverable: float) -> None:
+        attach, detach = edges = np.array(remaining_strikes).T
+        self.widths, self.per_loss = detach - attach, recoverable / (1 - recoverable)
+        # min(recovered, 1 - strike) is per_loss * min(loss, mirror), or all that is recovered where it cannot bind.
+        binds = 1 - edges < recoverable - 1e-12
+        paid_down = binds[1]
+        mirrors = np.where(binds & paid_down, (1 - edges) / max(self.per_loss, 1e-12), 0.0)
+        self.takes_all_recovery = (paid_down & ~binds[0]) / self.widths
+        wanted = np.concatenate([attach, detach, mirrors.ravel(), [float(paid_down.any())]])
+        self.strikes = np.unique(wanted[wanted > 0])
+        pick = self.strikes[:, None]
+        self.loss = ((pick == detach).astype(float) - (pick == attach)) / self.widths
+        self.pay_down = self.per_loss * ((pick == mirrors[0]).astype(float) - (pick == mirrors[1])) / self.widths
+
+
 class TrancheBook:
     """Tranches on one pool, priced together from *base losses*.
 
@@ -117,11 +137,12 @@ class TrancheBook:
 
     def __init__(self, tranches: Sequence[Tranche], pool: Pool, discount: DiscountCurve) -> None:
         self.tranches = tuple(tranches)
-        attach = np.array([pool.remaining_strike(tranche.attach) for tranche in tranches])
-        detach = np.array([pool.remaining_strike(tranche.detach) for tranche in tranches])
-        self.widths = detach - attach
-        if (self.widths <= 0).any():
-            raise ValueError(f"defaults have already used up the {tranches[int(self.widths.argmin())]} tranche")
+        edges = tuple((pool.remaining_strike(t.attach), pool.remaining_strike(t.detach)) for t in tranches)
+        for tranche, (attach, detach) in zip(tranches, edges, strict=True):
+            if detach <= attach:
+                raise ValueError(f"defaults have already used up the {tranche} tranche")
+        self._slices = _Slices(edges, float(pool.weights @ pool.recoveries))
+        self.widths, self.strikes = self._slices.widths, self._slices.strikes
         schedules = dict.fromkeys(tranche.schedule for tranche in tranches)
         weights = {schedule: schedule.leg_weights(discount) for schedule in schedules}
         self.times = np.unique(np.concatenate([leg.times for leg in weights.values()]))
@@ -130,31 +151,15 @@ class TrancheBook:
             rows, is_own = np.searchsorted(self.times, leg.times), [t.schedule is schedule for t in tranches]
             self._protection[:, is_own] = np.bincount(rows, leg.protection, len(self.times))[:, None]
             self._annuity[:, is_own] = np.bincount(rows, leg.annuity, len(self.times))[:, None]
-        self._place_strikes(attach, detach, pool)
-
-    def _place_strikes(self, attach: FloatArray, detach: FloatArray, pool: Pool) -> None:
-        recoverable = float(pool.weights @ pool.recoveries)
-        per_loss = recoverable / (1 - recoverable)
-        # min(recovered, 1 - strike) is per_loss * min(loss, mirror), or all that is recovered where it cannot bind.
-        edges = np.array([attach, detach])
-        binds = 1 - edges < recoverable - 1e-12
-        paid_down = binds[1]
-        mirrors = np.where(binds & paid_down, (1 - edges) / max(per_loss, 1e-12), 0.0)
-        self._takes_all_recovery = (paid_down & ~binds[0]) / self.widths
-        wanted = np.concatenate([attach, detach, mirrors.ravel(), [float(paid_down.any())]])
-        self.strikes = np.unique(wanted[wanted > 0])
-        pick = self.strikes[:, None]
-        self._loss = ((pick == detach).astype(float) - (pick == attach)) / self.widths
-        self._pay_down = per_loss * ((pick == mirrors[0]).astype(float) - (pick == mirrors[1])) / self.widths
         defaults = pool.default_probabilities(self.times)
         lost = pool.losses @ defaults
         self._recovery_per_loss = np.divide(
-            pool.weights @ defaults - lost, lost, out=np.full_like(lost, per_loss), where=lost > 0
+            pool.weights @ defaults - lost, lost, out=np.full_like(lost, self._slices.per_loss), where=lost > 0
         )
 
     def tranche_losses(self, base_losses: FloatArray) -> FloatArray:
         """Expected loss per unit of tranche, as [..., times, tranches]."""
-        return base_losses @ self._loss
+        return base_losses @ self._slices.loss
 
     def legs(self, base_losses: FloatArray) -> Legs:
         change = self.leg_changes(base_losses, self._recovery_per_loss * base_losses[..., -1])
@@ -162,13 +167,13 @@ class TrancheBook:
 
     def leg_slopes(self) -> tuple[FloatArray, FloatArray]:
         """Both legs are linear in the base losses. These are their slopes, as [times, strikes, tranches]."""
-        retired = np.repeat((self._loss + self._pay_down)[None], len(self.times), axis=0)
-        retired[:, -1] += np.outer(self._recovery_per_loss, self._takes_all_recovery)
-        return self._protection[:, None] * self._loss, -self._annuity[:, None] * retired
+        retired = np.repeat((self._slices.loss + self._slices.pay_down)[None], len(self.times), axis=0)
+        retired[:, -1] += np.outer(self._recovery_per_loss, self._slices.takes_all_recovery)
+        return self._protection[:, None] * self._slices.loss, -self._annuity[:, None] * retired
 
     def leg_changes(self, base_losses: FloatArray, recovered: FloatArray) -> Legs:
         """How the legs move with a change in base losses and in the expected amount recovered, [..., times]."""
         lost = self.tranche_losses(base_losses)
-        retired = lost + base_losses @ self._pay_down + recovered[..., None] * self._takes_all_recovery
+        retired = lost + base_losses @ self._slices.pay_down + recovered[..., None] * self._slices.takes_all_recovery
         over_times = "...tk,tk->...k"
         return Legs(np.einsum(over_times, lost, self._protection), -np.einsum(over_times, retired, self._annuity))

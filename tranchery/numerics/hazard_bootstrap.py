@@ -56,6 +56,18 @@ def span_legs(
 
 
 @kernel
+def legs_by_interval(widths: FloatArray, forwards: FloatArray, hazards: FloatArray) -> FloatArray:
+    """The three figures of `interval_legs`, as [3, names, intervals], for `hazards[name, interval]`."""
+    legs = np.empty((3, len(hazards), len(widths)))
+    for name in range(len(hazards)):
+        weight = 1.0
+        for g in range(len(widths)):
+            paid, timed, weight = interval_legs(weight, forwards[g], hazards[name, g], widths[g])
+            legs[0, name, g], legs[1, name, g], legs[2, name, g] = paid, timed, weight
+    return legs
+
+
+@kernel
 def bootstrap_names(
     times: FloatArray,
     forwards: FloatArray,

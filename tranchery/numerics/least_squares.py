@@ -5,7 +5,6 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.linalg.lapack import dgels
 
 from tranchery.numerics.arrays import FloatArray
 
@@ -145,6 +144,8 @@ class _DampedSystem:
 
 
 def _solve(matrix: FloatArray, target: FloatArray) -> FloatArray:
+    from scipy.linalg.lapack import dgels
+
     return np.asarray(dgels(matrix, target)[1][: matrix.shape[1]])
 
 

@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from tranchery.market.cds import value_quoted_cds
+from tranchery.market.cds import many_cds_legs, value_quoted_cds
 from tranchery.market.curves import DiscountCurve
 from tranchery.market.index_market import IndexMarket
 from tranchery.market.pool import Pool
@@ -18,7 +18,9 @@ _SPREADS = (0.11, 0.018, 0.005, 0.0015)
 
 
 def rehearse_curves() -> None:
-    value_quoted_cds(_DAY, date(2029, 6, 20), 0.01, 0.4, DiscountCurve.flat(0.03))
+    maturity, discount = date(2029, 6, 20), DiscountCurve.flat(0.03)
+    value_quoted_cds(_DAY, maturity, 0.01, 0.4, discount)
+    many_cds_legs(_DAY, [maturity], np.array([5.0]), np.full((2, 1), 0.01), discount)
 
 
 def small_market() -> IndexMarket:

@@ -59,7 +59,7 @@ class SingleNameCds(CreditSwap):
         cells = row_of, [column_of[contract.maturity] for contract in contracts]
         coupons = np.array([contract.coupon for contract in contracts])
         values = (1 - state.names.recoveries[rows][row_of]) * at_default[cells] - coupons * annuities[cells]
-        return np.where([curve in state.defaulted for curve in curves], 0.0, values)
+        return np.where([curve in state.defaulted for curve in curves], 0.0, values) if state.defaulted else values
 
     def payout(self, before: MarketState, after: MarketState) -> float:
         has_defaulted = self.curve in after.defaulted and self.curve not in before.defaulted

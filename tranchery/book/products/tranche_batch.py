@@ -51,12 +51,9 @@ class TrancheBatch:
 
     def _part(self, places: list[int]) -> _Part:
         contracts = [self.contracts[place] for place in places]
-        return _Part(
-            places,
-            self.market.book([Tranche(*contract.strikes, self.schedule) for contract in contracts]),
-            np.array([contract.coupon for contract in contracts]),
-            np.array([self.market.pool.remaining_notional(*contract.strikes) for contract in contracts]),
-        )
+        book = self.market.book([Tranche(*contract.strikes, self.schedule) for contract in contracts])
+        coupons, widths = [contract.coupon for contract in contracts], [t.detach - t.attach for t in book.tranches]
+        return _Part(places, book, np.array(coupons), self.market.pool.factor * book.widths / widths)
 
     @cached_property
     def base_losses(self) -> FloatArray:

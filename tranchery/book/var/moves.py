@@ -221,7 +221,8 @@ class Moves:
                 if name not in skews:
                     own = {rest[1:]: column for rest, column in self._correlations.of(name).items() if rest[0] == model}
                     skews[name] = {
-                        at: self._along({k: c for (t, k), c in own.items() if t == at}, strikes) for at, _ in own
+                        at: self._along({k: c for (t, k), c in own.items() if t == at}, strikes)
+                        for at in {at for at, _ in own}
                     }
                 return self._nearest({at: along[strikes.index(strike)] for at, along in skews[name].items()}, tenor)
 
