@@ -18,6 +18,17 @@ from unittest.mock import patch
 import psycopg
 from psycopg.rows import namedtuple_row
 
+# By URL. A new session plans its first queries slowly, which most of a test's reading would otherwise be.
+_idle_sessions = {}
+
+
+def close_connections():
+    from tranchery.store.database import close_pools
+
+    close_pools()
+    while _idle_sessions:
+        _idle_sessions.popitem()[1].close()
+
 
 @contextmanager
 def scratch_home(name="home"):
@@ -55,7 +66,8 @@ class Server:
 
     def forgo_durability(self):
         """For a scratch server that no test crashes. Dropping a database otherwise waits seconds for the disk."""
-        self.execute("ALTER SYSTEM SET fsync = off")
+        for setting in ("fsync", "full_page_writes", "synchronous_commit"):
+            self.execute(f"ALTER SYSTEM SET {setting} = off")
         self.execute("SELECT pg_reload_conf()")
 
     @contextmanager
@@ -75,18 +87,16 @@ class Server:
 
     @contextmanager
     def _copy_of(self, like):
-        from tranchery.store.database import close_pools
-
         name = f"tranchery_test_{uuid.uuid4().hex}"
         if like:
-            close_pools()
+            close_connections()
         self.execute(
             f"CREATE DATABASE {name}" + (f" TEMPLATE {re.search('tranchery_test_[0-9a-f]+', like)[0]}" if like else "")
         )
         try:
             yield re.sub(r"(://[^/?]*)(/[^?]*)?", rf"\1/{name}", self.admin.url, count=1)
         finally:
-            close_pools()
+            close_connections()
             self.execute(f"DROP DATABASE {name} WITH (FORCE)")
 
 
@@ -156,10 +166,24 @@ class Installation:
     def rows(self, *arguments, status=0):
         return self(*arguments, "--format", "json", status=status).json()
 
+    @contextmanager
+    def _session(self):
+        """Only those of the shared server are kept, since tests stop and kill the others."""
+        connection = _idle_sessions.pop(self.url, None) or self.workspace.database.connect()
+        connection.prepare_threshold = None
+        try:
+            with connection.transaction():
+                yield connection
+            if "tranchery_test_" in (self.url or ""):
+                _idle_sessions.setdefault(self.url, connection)
+        finally:
+            if _idle_sessions.get(self.url) is not connection:
+                connection.close()
+
     def sql(self, statement, *parameters):
-        with self.workspace.database.connect() as connection:
+        with self._session() as connection:
             if self.known_at:
-                connection.execute("SELECT set_config('tranchery.known_at', %s, false)", [self.known_at.isoformat()])
+                connection.execute("SELECT set_config('tranchery.known_at', %s, true)", [self.known_at.isoformat()])
             cursor = connection.cursor(row_factory=namedtuple_row).execute(statement, parameters or None)
             return cursor.fetchall() if cursor.description else None
 
