@@ -13,6 +13,7 @@ from tranchery.market.index_option_pricing import QuotingModel
 from tranchery.models.fit import Status, WarmStart
 from tranchery.models.option_smile import OptionMarket, OptionQuote, OptionSmile
 from tranchery.models.option_smile.checks import Rule, check_option_quotes
+from tranchery.models.option_smile.model import FEWEST_STRIKES
 from tranchery.quotes.built import TenorTerms
 from tranchery.quotes.findings import Finding, Severity
 from tranchery.quotes.records import IndexOptionQuote, IndexQuote
@@ -35,6 +36,14 @@ class SmileInputs:
     parity: Check
     arbitrage: Check
     accepted: Collection[int] = ()
+
+    @property
+    def needs_an_earlier_shape(self) -> bool:
+        """Whether some expiry is quoted at too few strikes. The previous fit is then an input, and not only a start."""
+        live = {
+            (row.tenor, row.expiry, row.strike_bp, row.strike_price_pct) for row in self.rows if row.expiry > self.day
+        }
+        return any(count < FEWEST_STRIKES for count in Counter(option[:2] for option in live).values())
 
 
 def fit_smile(model: OptionSmile, inputs: SmileInputs, start: WarmStart | None) -> SmileCalibration:
@@ -59,7 +68,11 @@ def fit_smile(model: OptionSmile, inputs: SmileInputs, start: WarmStart | None) 
     left_out = {finding.quote_id for finding in findings if finding.severity == Severity.ERROR}.difference(
         inputs.accepted
     )
-    fit = model.calibrate(replace(market, quotes=tuple(q for q in market.quotes if q.id not in left_out)), start)
+    market = replace(market, quotes=tuple(quote for quote in market.quotes if quote.id not in left_out))
+    fit = model.calibrate(market, start)
+    if fit.holds_a_shape and not inputs.needs_an_earlier_shape:
+        # Bad quotes have thinned an expiry. The previous fit is not among this one's inputs, so nothing may rest on it.
+        fit = model.calibrate(market)
     notes, status = list(fit.notes), fit.status
     if status is Status.OK and not set(_CLAIM_RULES).isdisjoint(inputs.warnings):
         notes.insert(0, "a default is unsettled, and the quotes are taken to be on the survivors alone")

@@ -8,6 +8,7 @@ from logging import WARNING
 from math import ceil
 from uuid import UUID
 
+from tranchery.models.registry import SMILE
 from tranchery.progress import Progress, say
 from tranchery.quotes.findings import Block
 from tranchery.store.markets import MarketRecord
@@ -99,6 +100,11 @@ def process(workspace: Workspace, dates: Dates, selection: Selection, run_id: UU
     outcome.dates, prepared = widened(outcome.dates), [day for batch in batches for day in batch]
     planned = plan_fits(workspace, prepared, outcome.dates, selection.indices, selection.models)
     outcome.fits = fit(workspace, planned, FitPlan(run_id=run_id))
+    if any(fitted.model == SMILE and fitted.is_new for fitted in outcome.fits):
+        # A later smile with too few strikes may now have a shape to hold.
+        outcome.dates = widened(outcome.dates)
+        planned = plan_fits(workspace, (), outcome.dates, selection.indices, [SMILE])
+        outcome.fits += fit(workspace, planned, FitPlan(run_id=run_id))
     outcome.books = value(workspace, dates.asked, outcome.dates)
     outcome.dates = (
         outcome.dates if dates.is_strict else sorted({*outcome.dates, *(book.as_of for book in outcome.books)})

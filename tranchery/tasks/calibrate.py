@@ -32,7 +32,7 @@ from tranchery.tasks import events
 from tranchery.tasks.chains import Chain
 from tranchery.tasks.cores import on_a_free_core, timed_fit, timed_smile
 from tranchery.tasks.retrying import database_task
-from tranchery.tasks.smile_inputs import load_smile_inputs
+from tranchery.tasks.smile_inputs import load_smile_inputs, note_earlier_smiles
 from tranchery.validation.alerts import fit_alerts
 
 # These limit a fit without changing one that succeeds.
@@ -175,12 +175,15 @@ def _calibrate(
 def _find_job(
     connection: Connection, market: MarketRecord, model: Model | OptionSmile, plan: FitPlan, settings: Settings
 ) -> _Job:
+    earlier = _earlier_fits(connection, market, model.name, settings, plan.since)
     with Reading() as reading:
         note(Slice.on(address(MARKET, market.index_name), market.as_of), found=(market.market_id, market.input_hash))
         for name, value in model.model_dump(exclude=_NOT_INPUTS).items():
             note_setting(setting_read(("model", model.name, name), value))
         if isinstance(model, OptionSmile):
             curve_sets, options = [], load_smile_inputs(connection, market, settings)
+            if options.needs_an_earlier_shape:
+                note_earlier_smiles(connection, market, earlier, settings)
         else:
             watched(settings).index(market.index_name).runs(model.name)
             curve_sets, options = _spread_history(connection, market, model), None
@@ -189,7 +192,7 @@ def _find_job(
         model=model,
         plan=plan,
         existing=calibrations.current(connection, market.as_of, market.index_name, model.name),
-        earlier=_earlier_fits(connection, market, model.name, settings, plan.since),
+        earlier=earlier,
         curve_sets=curve_sets,
         reading=reading,
         options=options,

@@ -18,7 +18,9 @@ from tranchery.models.option_smile.result import FittedOption, SmileFit
 from tranchery.models.option_smile.smile import PREFIX, Smile, stored_smiles
 from tranchery.models.option_smile.surface import Surface
 
-_MOST_NAMED = 5
+#: With fewer, an expiry's skew and curvature cannot be fitted.
+FEWEST_STRIKES = 3
+_MOST_NAMED, _HELD = 5, "held from the previous fit"
 
 
 class OptionSmile(BaseModel):
@@ -69,6 +71,7 @@ class OptionSmile(BaseModel):
             sum(fit.evaluations for fit in fits.values()),
             any(fit.warm for fit in fits.values()),
             (*faults, *notes),
+            holds_a_shape=any(note.endswith(_HELD) for note in notes),
         )
 
     def _fit_expiries(
@@ -79,7 +82,7 @@ class OptionSmile(BaseModel):
         fits = {
             expiry: problem.fit(previous.get(expiry.expiry), None, self.outlier_widths)
             for expiry, problem in problems.items()
-            if problem.strike_count >= 3
+            if problem.strike_count >= FEWEST_STRIKES
         }
         neighbours = [fit.smile for fit in fits.values()]
         expiries_by_note = defaultdict(list)
@@ -139,7 +142,7 @@ def _lift(surface: Surface, smile: Smile, expiry: Expiry, rows: list[FittedOptio
 
 def _borrowed_shape(expiry: date, warm: Smile | None, neighbours: list[Smile]) -> tuple[tuple[float, float], str]:
     if warm is not None and warm.nu > 2 * FLAT[1]:
-        return (warm.rho, warm.nu), "held from the previous fit"
+        return (warm.rho, warm.nu), _HELD
     if neighbours:
         nearest = min(neighbours, key=lambda smile: abs(smile.expiry - expiry))
         return (nearest.rho, nearest.nu), f"those of {nearest.expiry}"
