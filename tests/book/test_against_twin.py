@@ -188,8 +188,7 @@ def replayed(today, first, last):
 
     both = first.spreads.keys() & last.spreads.keys()
     known = {name: ratios(name) for name in today.spreads if name in both}
-    by_tenor = (zip(first.spreads[name].values(), last.spreads[name].values(), strict=True) for name in both)
-    median = statistics.median(end / start for pairs in by_tenor for start, end in pairs)
+    median = statistics.median(ratio for name in both for ratio in ratios(name))
     start_levels, skews = first.levels, last.skews
     for name in last.gone.keys() - first.gone.keys():
         start_levels, skews = replace(first, day=last.day).with_default(name, last.gone[name]).levels, first.skews

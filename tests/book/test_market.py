@@ -27,7 +27,7 @@ from tests.book.synthetic_desk import (
     risks,
 )
 from tranchery.book.engine import Valuer
-from tranchery.book.market.between import period_between, shift_towards
+from tranchery.book.market.between import Typical, period_between, shift_towards
 from tranchery.book.market.factors import Entity, Factor, FitKey, Kind, MemberKey, NameKey
 from tranchery.book.market.moving import shifted
 from tranchery.book.market.replay import Replay
@@ -112,7 +112,7 @@ def test_a_period_is_small_and_outlives_both_markets(desk):
 
 def test_a_replay_says_what_it_lacks(desk):
     state = desk.state(FIRST)
-    period = period_between(replace(state, fits={}, rates={}, indices={}), desk.state(LAST), typical=1.1)
+    period = period_between(replace(state, fits={}, rates={}, indices={}), desk.state(LAST), Typical(1.1))
     remarks = {key: "; ".join(said) for key, said in Replay(period, state).remarks.items()}
     assert "median name" in remarks[INDEX] and "median name" in remarks[NameKey(DEFAULTER.casefold())]
     assert "no base correlations" in remarks[FIT] and remarks[NameKey(MEMBER)].startswith("its rates are held")

@@ -1,16 +1,17 @@
 """The moves between two stored dates, for a scenario that replays them, and what each contract's share of them read."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Hashable
 from dataclasses import replace
 from datetime import date
 from statistics import median
 
 from tranchery.assembly.book_dates import MarketDates
-from tranchery.book.market.between import Period, period_between
+from tranchery.book.market.between import Period, Typical, has_rolled, period_between, spread_ratios
 from tranchery.book.market.factors import Subject
 from tranchery.book.market.replay import Replay
 from tranchery.book.market.state import MarketState
 from tranchery.book.products.protocol import Contract
+from tranchery.market.dates import tenor_years
 from tranchery.quotes.readings import Reading
 from tranchery.quotes.records import CdsQuote
 
@@ -31,7 +32,7 @@ class Replays:
             today = self._markets.state(self._day)
             start, end = (self._with_rates_of(today, self._markets.state(day)) for day in (first, last))
         with Reading() as of_typical:
-            period = period_between(start, end, self._median_ratio(first, last))
+            period = period_between(start, end, self._typical(first, last))
         self._read_for.append((Replay(period, today).stood_in, of_typical))
         return period
 
@@ -53,12 +54,23 @@ class Replays:
             self._read_for.append(({key for key, own in today.currencies.items() if own == currency}, reading))
         return replace(past, rates=rates)
 
-    def _median_ratio(self, first: date, last: date) -> float | None:
-        """Of every spread that is quoted on both dates, whether or not the book holds its name."""
-        start, end = self._spreads_on(first), self._spreads_on(last)
-        ratios = [end[subject] / spread for subject, spread in start.items() if subject in end]
-        return median(ratios) if ratios else None
+    def _typical(self, first: date, last: date) -> Typical | None:
+        """Of every curve that is quoted on both dates, whether or not the book holds its name."""
+        starts, ends = self._curves_on(first), self._curves_on(last)
+        pairs, is_roll = (
+            [(spreads, ends[curve]) for curve, spreads in starts.items() if curve in ends],
+            has_rolled(first, last),
+        )
+        # Only a curve with several tenors can be compared at one maturity.
+        comparable = [pair for pair in pairs if not is_roll or min(map(len, pair)) > 1]
+        ratios = [ratio for pair in comparable or pairs for ratio in spread_ratios(first, last, *pair).values()]
+        return Typical(median(ratios), has_the_roll=not comparable) if ratios else None
 
-    def _spreads_on(self, day: date) -> dict[str, float]:
-        rows = self._markets.market(day).quotes.rows(CdsQuote, day)
-        return {row.subject: row.spread_bp for row in rows if row.spread_bp}
+    def _curves_on(self, day: date) -> dict[Hashable, dict[str, float]]:
+        curves: dict[Hashable, dict[str, float]] = {}
+        for row in sorted(self._markets.market(day).quotes.rows(CdsQuote, day), key=lambda row: tenor_years(row.tenor)):
+            if row.spread_bp:
+                curves.setdefault((row.name, row.currency, row.seniority, row.doc_clause), {})[row.tenor] = (
+                    row.spread_bp
+                )
+        return curves

@@ -1,6 +1,6 @@
 """The shift from one date's market to another's."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from datetime import date
 from math import isclose
 from typing import NamedTuple
@@ -16,25 +16,36 @@ from tranchery.market.dates import standard_maturity, tenor_years
 _QUARTER_DAYS, _WEEKEND_DAYS = 91, 3
 
 
+class Typical(NamedTuple):
+    """The ratio of the median spread. One that `has_the_roll` could not be told apart from the change in maturity."""
+
+    ratio: float
+    has_the_roll: bool = False
+
+
 class Period(NamedTuple):
     """How the market moved. It holds only keys and figures, so neither date's market need be kept.
 
-    `typical` is the ratio of the median spread, for whatever was not quoted on both dates. The moves of the
-    curves that `rolled` could not be told apart from the change in their maturity.
+    `typical` is for whatever was not quoted on both dates. The moves of the curves
+    that `rolled` could not be told apart from the change in their maturity.
     """
 
     first: date
     last: date
     shift: Shift
-    typical: float | None = None
+    typical: Typical | None = None
     rolled: frozenset[CurveKey] = frozenset()
 
 
-def period_between(first: MarketState, last: MarketState, typical: float | None = None) -> Period:
+def period_between(first: MarketState, last: MarketState, typical: Typical | None = None) -> Period:
     """Of what both dates quote: spreads and levels in proportion, and rates and base correlations by difference."""
     # A name that leaves an index is no rally, so both dates' levels are taken on the same survivors.
     survivors = _without_defaults_of(first, last), _without_defaults_of(last, first)
-    ratios = {key: _spread_ratios(first, last, key) for key in first.names.keys if key in last.names.rows}
+    ratios = {
+        key: spread_ratios(first.day, last.day, first.names.quoted(key), last.names.quoted(key))
+        for key in first.names.keys
+        if key in last.names.rows
+    }
     spreads = (
         Move(Factor(Kind.SPREAD, key, tenor), scale=ratio)
         for key, by_tenor in ratios.items()
@@ -48,7 +59,7 @@ def period_between(first: MarketState, last: MarketState, typical: float | None 
         *_correlations(first, last),
         *_volatilities(first, last),
     )
-    lone = (key for key in ratios if len(last.names.quoted(key)) == 1) if _has_rolled(first, last) else ()
+    lone = (key for key in ratios if len(last.names.quoted(key)) == 1) if has_rolled(first.day, last.day) else ()
     return Period(first.day, last.day, Shift(moves), typical, frozenset(lone))
 
 
@@ -76,31 +87,31 @@ def shift_towards(first: MarketState, last: MarketState, kinds: Iterable[Kind]) 
 def _without_defaults_of(state: MarketState, other: MarketState) -> MarketState:
     gone = [Move(Factor(Kind.DEFAULT, key), 0.0, r) for key, r in other.defaulted.items() if key not in state.defaulted]
     # As in the P&L, time passes first.
-    waited = [Move(Factor(Kind.TIME), add=(other.day - state.day).days)] if gone and _is_short(state, other) else []
+    waited = (
+        [Move(Factor(Kind.TIME), add=(other.day - state.day).days)] if gone and _is_short(state.day, other.day) else []
+    )
     return shifted(state, Shift((*waited, *gone)))
 
 
-def _is_short(first: MarketState, last: MarketState) -> bool:
+def _is_short(first: date, last: date) -> bool:
     """Over a longer period time has passed too, and a tenor is the fairer match."""
-    return abs((last.day - first.day).days) < _QUARTER_DAYS
+    return abs((last - first).days) < _QUARTER_DAYS
 
 
-def _has_rolled(first: MarketState, last: MarketState) -> bool:
-    return _is_short(first, last) and standard_maturity(first.day, "5Y") != standard_maturity(last.day, "5Y")
+def has_rolled(first: date, last: date) -> bool:
+    return _is_short(first, last) and standard_maturity(first, "5Y") != standard_maturity(last, "5Y")
 
 
-def _spread_ratios(first: MarketState, last: MarketState, key: CurveKey) -> dict[str, float]:
-    """By tenor. Across a roll, each compares the two curves at one maturity."""
-    starts, ends = first.names.quoted(key), last.names.quoted(key)
+def spread_ratios(first: date, last: date, starts: Mapping[str, float], ends: Mapping[str, float]) -> dict[str, float]:
+    """By tenor, from one curve's spreads on each date, shortest first. Across a roll, each compares one maturity."""
     tenors = [tenor for tenor, start in starts.items() if start > 0 and tenor in ends]
-    if not _has_rolled(first, last) or len(starts) < 2 or len(ends) < 2:
+    if not has_rolled(first, last) or len(starts) < 2 or len(ends) < 2:
         return {tenor: ends[tenor] / starts[tenor] for tenor in tenors}
-    old, new = (
-        [standard_maturity(s.day, tenor).toordinal() for tenor in q] for s, q in ((first, starts), (last, ends))
-    )
+    old = [standard_maturity(first, tenor).toordinal() for tenor in starts]
+    new = [standard_maturity(last, tenor).toordinal() for tenor in ends]
     ratios = {}
     for tenor in tenors:
-        maturity = np.clip(standard_maturity(first.day, tenor).toordinal(), max(old[0], new[0]), min(old[-1], new[-1]))
+        maturity = np.clip(standard_maturity(first, tenor).toordinal(), max(old[0], new[0]), min(old[-1], new[-1]))
         ratios[tenor] = float(np.interp(maturity, new, [*ends.values()]) / np.interp(maturity, old, [*starts.values()]))
     return ratios
 
@@ -133,7 +144,7 @@ def _rates(first: MarketState, last: MarketState) -> Iterator[Move]:
 def _correlations(first: MarketState, last: MarketState) -> Iterator[Move]:
     """A default moves every strike within its pool, so the skews on either side of one are not compared."""
     for key, fit in first.fits.items():
-        is_comparable = key in last.fits and (_is_one_pool(fit, last.fits[key]) or not _is_short(first, last))
+        is_comparable = key in last.fits and (_is_one_pool(fit, last.fits[key]) or not _is_short(first.day, last.day))
         ends = last.fits[key].skew if is_comparable else {}
         for point in sorted(fit.skew.keys() & ends.keys()):
             yield Move(Factor(Kind.CORRELATION, key, *point), add=ends[point] - fit.skew[point])

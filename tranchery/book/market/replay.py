@@ -22,8 +22,10 @@ class Replay:
         for move in period.shift.moves:
             self._observed.setdefault((move.factor.kind, move.factor.name), []).append(move)
         self._ratios = {key: self._spread_ratios(key) for key in state.names.keys}
-        self._typical = period.typical or 1.0
-        self._stand_in = "moves with the median name" if period.typical else "does not move"
+        self._typical, self._stand_in = 1.0, "does not move"
+        if period.typical:
+            self._typical, self._stand_in = period.typical.ratio, "moves with the median name"
+            self._stand_in += ", whose move includes the roll" * period.typical.has_the_roll
         #: The names and indices that rest on the typical move.
         self.stood_in: set[Subject] = set()
         self.remarks: dict[Subject, list[str]] = {}
