@@ -102,7 +102,7 @@ def quote_id(home, kind, key):
 def _cold_smiles():
     """A searched fit may differ by its warm start. Without one, options too can be held to the cent."""
     calibrate = OptionSmile.calibrate
-    return patch.object(OptionSmile, "calibrate", lambda self, market, previous=None: calibrate(self, market))
+    return patch.object(OptionSmile, "calibrate", lambda self, market, *_, **__: calibrate(self, market))
 
 
 def live_through(postgres, folder, seed, deliveries):

@@ -69,10 +69,7 @@ def fit_smile(model: OptionSmile, inputs: SmileInputs, start: WarmStart | None) 
         inputs.accepted
     )
     market = replace(market, quotes=tuple(quote for quote in market.quotes if quote.id not in left_out))
-    fit = model.calibrate(market, start)
-    if fit.holds_a_shape and not inputs.needs_an_earlier_shape:
-        # Bad quotes have thinned an expiry. The previous fit is not among this one's inputs, so nothing may rest on it.
-        fit = model.calibrate(market)
+    fit = model.calibrate(market, start, may_hold=inputs.needs_an_earlier_shape)
     notes, status = list(fit.notes), fit.status
     if status is Status.OK and not set(_CLAIM_RULES).isdisjoint(inputs.warnings):
         notes.insert(0, "a default is unsettled, and the quotes are taken to be on the survivors alone")

@@ -20,7 +20,7 @@ from tranchery.models.option_smile.surface import Surface
 
 #: With fewer, an expiry's skew and curvature cannot be fitted.
 FEWEST_STRIKES = 3
-_MOST_NAMED, _HELD = 5, "held from the previous fit"
+_MOST_NAMED = 5
 
 
 class OptionSmile(BaseModel):
@@ -39,11 +39,13 @@ class OptionSmile(BaseModel):
     poor_fit_outliers: float = Field(0.05, ge=0, le=1)
     poor_fit_basis: float = Field(0.2, gt=0)
 
-    def calibrate(self, market: OptionMarket, previous: WarmStart | None = None) -> SmileFit:
+    def calibrate(self, market: OptionMarket, previous: WarmStart | None = None, may_hold: bool = True) -> SmileFit:
+        """An expiry with too few strikes `may_hold` its shape from the previous fit, which is otherwise only a start."""
         if len({quote.id for quote in market.quotes}) < len(market.quotes):
             raise ValueError("two option quotes have the same id")
         expiries, unusable = read_expiries(market, QuotingModel(self.spread_volatility_model))
-        fits, notes = self._fit_expiries(market.day, expiries, stored_smiles(previous.parameters) if previous else ())
+        earlier = stored_smiles(previous.parameters) if previous else ()
+        fits, notes = self._fit_expiries(market.day, expiries, earlier, may_hold)
         notes = _unusable_notes(unusable) + notes
         if not fits:
             is_live = any(quote.expiry > market.day for quote in market.quotes)
@@ -71,11 +73,10 @@ class OptionSmile(BaseModel):
             sum(fit.evaluations for fit in fits.values()),
             any(fit.warm for fit in fits.values()),
             (*faults, *notes),
-            holds_a_shape=any(note.endswith(_HELD) for note in notes),
         )
 
     def _fit_expiries(
-        self, day: date, expiries: list[Expiry], earlier: Sequence[Smile]
+        self, day: date, expiries: list[Expiry], earlier: Sequence[Smile], may_hold: bool
     ) -> tuple[dict[Expiry, FittedExpiry], list[str]]:
         problems = {expiry: ExpiryProblem(day, expiry) for expiry in expiries}
         previous = {smile.expiry: smile for smile in earlier}
@@ -91,7 +92,7 @@ class OptionSmile(BaseModel):
             if problem.strike_count == 0:
                 notes.append("no premium gives a volatility, so there is no smile")
             elif expiry not in fits:
-                warm = previous.get(expiry.expiry)
+                warm = previous.get(expiry.expiry) if may_hold else None
                 shape, source = _borrowed_shape(expiry.expiry, warm, neighbours)
                 fits[expiry] = problem.fit(warm, shape, self.outlier_widths)
                 notes.append(f"fewer than three strikes, so skew and curvature are {source}")
@@ -142,7 +143,7 @@ def _lift(surface: Surface, smile: Smile, expiry: Expiry, rows: list[FittedOptio
 
 def _borrowed_shape(expiry: date, warm: Smile | None, neighbours: list[Smile]) -> tuple[tuple[float, float], str]:
     if warm is not None and warm.nu > 2 * FLAT[1]:
-        return (warm.rho, warm.nu), _HELD
+        return (warm.rho, warm.nu), "held from the previous fit"
     if neighbours:
         nearest = min(neighbours, key=lambda smile: abs(smile.expiry - expiry))
         return (nearest.rho, nearest.nu), f"those of {nearest.expiry}"

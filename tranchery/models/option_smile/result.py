@@ -24,10 +24,7 @@ class FittedOption:
 
 @dataclass(frozen=True, eq=False)
 class SmileFit:
-    """`quotes` are in the market's order. `rmse` is in bid-ask widths, and leaves out the outliers.
-
-    One that `holds_a_shape` took the skew and curvature of some expiry from its warm start.
-    """
+    """`quotes` are in the market's order. `rmse` is in bid-ask widths, and leaves out the outliers."""
 
     status: Status
     parameters: tuple[Parameter, ...] = ()
@@ -36,7 +33,6 @@ class SmileFit:
     evaluations: int = 0
     warm: bool = False
     notes: tuple[str, ...] = ()
-    holds_a_shape: bool = False
 
     def as_warm_start(self) -> WarmStart | None:
         return None if self.rmse is None else WarmStart(self.parameters, self.rmse, len(self.quotes))
