@@ -65,7 +65,10 @@ def _adding_up(measure: Measure, parts: list[Risk], profile: Profile) -> list[Ri
 
 def claim_profiles(base: Valuer, contracts: Sequence[Contract]) -> dict[Contract, Profile]:
     """For contracts of which only a claim is left. Nothing but its recovery can move it."""
-    return {contract: Profile(risks) for contract, risks in bumped(RECOVERY01, base, contracts).items()}
+    return {
+        contract: Profile(lacking=[RECOVERY01.name]) if isnan(risks[0].value) else Profile(risks)
+        for contract, risks in bumped(RECOVERY01, base, contracts).items()
+    }
 
 
 def _measured(measure: Measure, base: Valuer, batches: list[list[Contract]]) -> Iterator[tuple[Contract, list[Risk]]]:
