@@ -1,6 +1,6 @@
 """Find the trades of `tranchery hedge`, and what they do to the book when it is repriced with them."""
 
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import count
 from typing import Any, NamedTuple
@@ -9,8 +9,9 @@ import numpy as np
 
 from tranchery.assembly.instruments import liquid_instruments
 from tranchery.book.hedging import Exposure, hedge_sizes
-from tranchery.book.measures import MEASURES, AddsUp
+from tranchery.book.measures import CS01, MEASURES, AddsUp
 from tranchery.book.notes import Standing
+from tranchery.cli.exposures import cs01_by_tenor, exposure_to, largest, size_of
 from tranchery.cli.trial import Trial, proposed
 from tranchery.cli.var import simulated
 from tranchery.errors import Refusal
@@ -19,6 +20,7 @@ from tranchery.quotes.records import Position
 from tranchery.quotes.valued import ValuedPosition
 from tranchery.settings import VarSettings
 from tranchery.store import markets
+from tranchery.store.market_history import load_fx
 from tranchery.tasks.book_inputs import load_contract_terms, load_market
 
 _MEASURES = {measure.name: measure for measure in MEASURES}
@@ -27,6 +29,9 @@ AIMS = (*_MEASURES, *_OF_HISTORY)
 _LOT = 1_000
 # A risk is worse if it has grown by more than this share.
 _NOTICEABLE = 0.05
+_WELL_HEDGED = 0.1
+# With fewer past moves to each trade, a hedge would fit their noise.
+_MOVES_FOR_A_TRADE = 10
 
 
 class Trade(NamedTuple):
@@ -61,52 +66,68 @@ class Plan:
 def plan_hedge(trial: Trial, instruments: str, aim: str, most: int) -> Plan:
     """A book in several currencies is hedged in the one that has most of the risk."""
     every = [valued for valued in trial.book(trial.before).valued({}) if valued.counts]
-    by_currency: dict[str, list[ValuedPosition]] = {}
-    for valued in (valued for valued in every if valued.result.profile):
-        by_currency.setdefault(valued.result.currency or "", []).append(valued)
-    measure = "cs01" if aim in _OF_HISTORY else aim
-    sizes = {name: sum(map(abs, _exposure(held, measure).values())) for name, held in by_currency.items()}
-    if not any(sizes.values()):
-        raise Refusal(f"the book has no {measure} on {trial.day}")
-    currency = max(sizes, key=sizes.__getitem__)
-    held, offered = by_currency[currency], _offered(trial, by_currency[currency], instruments, currency)
-    if aim in _OF_HISTORY:
-        risk, units = _under_past_moves(trial, offered, currency)
-    else:
-        risk, units = _exposure(held, aim), [_exposure([valued], aim) for valued in offered]
-    nets = aim in _MEASURES and _MEASURES[aim].adds_up is AddsUp.ALL and instruments != "names"
-    trades = _trades(trial, offered, hedge_sizes(risk, units, most, nets))
+    currency, held = _riskiest_part(trial, every, "cs01" if aim in _OF_HISTORY else aim)
+    offered = _offered(trial, held, instruments, currency)
+    trades = _trades(trial, offered, _sizes(trial, held, offered, instruments, aim, most))
     if not trades:
         raise Refusal(f"no quoted trade in {instruments} cuts the book's {aim}. Try another --with")
     hedged = replace(trial, added=[trade.row for trade in trades], file="the hedge")
     after = [*held, *hedged.book(hedged.added).valued({})]
-    risks = {
-        name: figures for name in _MEASURES if any(figures := (_size(held, name), _size(after, name))) or name == aim
-    }
-    caveats = (
-        [f"It leaves out {left:,} of the book's positions, with no risks or in other currencies."]
-        if (left := len(every) - len(held))
-        else []
-    )
+    risks, caveats = _tail(hedged, aim, currency) if aim in _OF_HISTORY else ({}, [])
+    for name, measure in _MEASURES.items():
+        if any(figures := (size_of(held, measure), size_of(after, measure))) or name == aim:
+            risks[name] = figures
+    risks["cs01 of the largest tenor"] = largest(cs01_by_tenor(held)), largest(cs01_by_tenor(after))
+    if abs(risks[aim][1]) > _WELL_HEDGED * abs(risks[aim][0]) and len(trades) == most:
+        caveats.append("More --trades may cut it further.")
+    if left := len(every) - len(held):
+        caveats.append(f"It leaves out {left:,} of the book's positions, with no risks or in other currencies.")
     if doubted := [valued.position.position for valued in held if valued.result.standing is not Standing.OK]:
         caveats.append(f"It rests on values that are not ok: {listed(doubted)}.")
-    return Plan(aim, currency, trades, (_tail(hedged, aim, currency) if aim in _OF_HISTORY else {}) | risks, caveats)
+    return Plan(aim, currency, trades, risks, caveats)
 
 
-def _exposure(positions: Sequence[ValuedPosition], measure: str) -> Exposure:
-    found: dict[Hashable, float] = {}
-    for valued in positions:
-        for risk in valued.result.profile.risks if valued.result.profile else ():
-            if risk.measure == measure:
-                key = (risk.name and risk.name.casefold(), risk.tenor, risk.strike)
-                found[key] = found.get(key, 0.0) + valued.position.bought * risk.value
-    return found
+def _riskiest_part(trial: Trial, every: Sequence[ValuedPosition], measure: str) -> tuple[str, list[ValuedPosition]]:
+    """The currency that has most of the risk, and its positions."""
+    by_currency: dict[str, list[ValuedPosition]] = {}
+    for valued in (valued for valued in every if valued.result.profile):
+        by_currency.setdefault(valued.result.currency or "", []).append(valued)
+    sizes = {name: sum(map(abs, exposure_to(held, measure).values())) for name, held in by_currency.items()}
+    if not (at_risk := [name for name in sizes if sizes[name]]):
+        causes = [
+            f": {v.position.position} has no value, as {v.message}" for v in every if v.result.clean_value is None
+        ]
+        raise Refusal(f"the book has no {measure} on {trial.day}{''.join(causes[:1])}")
+    rates, first = load_fx(trial.connection, trial.day, trial.day), at_risk[0]
+    for name in at_risk:
+        if (found := rates.conversion(name, first, trial.day)) is None:
+            raise Refusal(
+                f"the book has risk in {name} and {first}, and there is no {name}{first} rate to compare them"
+            )
+        sizes[name] *= found.rate
+    currency = max(at_risk, key=sizes.__getitem__)
+    return currency, by_currency[currency]
 
 
-def _size(positions: Sequence[ValuedPosition], name: str) -> float:
-    """Its total, or the largest of its buckets where that is what it is for."""
-    measure, figures = _MEASURES[name], _exposure(positions, name).values()
-    return max(figures, key=abs, default=0.0) if measure.splits or measure.adds_up is not AddsUp.ALL else sum(figures)
+def _sizes(
+    trial: Trial,
+    held: Sequence[ValuedPosition],
+    offered: Sequence[ValuedPosition],
+    instruments: str,
+    aim: str,
+    most: int,
+) -> dict[int, float]:
+    if aim in _OF_HISTORY:
+        risk, units = _under_past_moves(trial, offered, held[0].result.currency or "")
+        return hedge_sizes(risk, units, min(most, max(len(risk) // _MOVES_FOR_A_TRADE, 1)), nets=False)
+
+    def buckets(positions: Sequence[ValuedPosition]) -> Exposure:
+        # Where names are not quoted at an index's tenors, their rows alone cannot tell one of its tenors from another.
+        is_curve = aim == CS01.name and instruments != "names"
+        return {**exposure_to(positions, aim), **(cs01_by_tenor(positions) if is_curve else {})}
+
+    nets = _MEASURES[aim].adds_up is AddsUp.ALL and instruments != "names"
+    return hedge_sizes(buckets(held), [buckets([valued]) for valued in offered], most, nets)
 
 
 def _offered(trial: Trial, held: Sequence[ValuedPosition], instruments: str, currency: str) -> list[ValuedPosition]:
@@ -169,8 +190,8 @@ def _under_past_moves(
     return dict(enumerate(of_book)), [dict(enumerate(pnl.get(row.label, ()))) for row in rows]
 
 
-def _tail(hedged: Trial, aim: str, currency: str) -> dict[str, tuple[float, float]]:
-    """At the highest level that the history is long enough for."""
+def _tail(hedged: Trial, aim: str, currency: str) -> tuple[dict[str, tuple[float, float]], list[str]]:
+    """At the highest level that the history is long enough for, with its caveats."""
     simulation = simulated(hedged, hedged.after, hedged.settings.var or VarSettings(), currency=currency)
     before = list(simulation.results([held for held in simulation.positions if held.row.label not in hedged.labels]))
     pairs = [
@@ -180,4 +201,9 @@ def _tail(hedged: Trial, aim: str, currency: str) -> dict[str, tuple[float, floa
     ]
     if not pairs:
         raise Refusal(f"the book has no {aim}: {before[0].message}")
-    return {name: (getattr(pairs[-1][0], name), getattr(pairs[-1][1], name)) for name in _OF_HISTORY}
+    old, new = pairs[-1]
+    risks = {name: (getattr(old, name), getattr(new, name)) for name in _OF_HISTORY}
+    if risks[aim][1] >= risks[aim][0]:
+        raise Refusal(f"the trades that steady the book's P&L most do not cut its {aim}. Try another --with")
+    basis = f"It is at {new.level_pct:g}%, under the {new.scenarios:,} moves that chose the trades, which flatters it."
+    return risks, [basis, *[f"Its status is {new.status}: {new.message}."] * bool(new.message)]
