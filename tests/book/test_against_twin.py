@@ -26,7 +26,7 @@ from tests.book.synthetic_desk import (
     random_markets,
     risks,
 )
-from tests.book.twin import accrual, change
+from tests.book.twin import accrual, change, isda_upfront
 from tranchery.settings import Scenario
 
 BP, POINT = 1e-4, 0.01
@@ -186,8 +186,16 @@ def replayed(today, first, last):
         old, new = ([end.toordinal() for end in maturities] for maturities in (old, new))
         return [np.interp(max(at, new[0]), new, ends) / np.interp(max(at, new[0]), old, starts) for at in old]
 
+    def on_the_curve(name):
+        def par(end):
+            hazards, recovery = last.hazards(name), last.recoveries[name]
+            free, dear = (isda_upfront(last.day, last.zeros, hazards, recovery, end, coupon) for coupon in (0, 1))
+            return free / (free - dear)
+
+        return [par(end) / spread for end, spread in first.spreads[name].items()]
+
     both = first.spreads.keys() & last.spreads.keys()
-    known = {name: ratios(name) for name in today.spreads if name in both}
+    known = {name: on_the_curve(name) for name in today.spreads if name in both}
     median = statistics.median(ratio for name in both for ratio in ratios(name))
     start_levels, skews = first.levels, last.skews
     for name in last.gone.keys() - first.gone.keys():

@@ -1,17 +1,19 @@
 """The moves between two stored dates, for a scenario that replays them, and what each contract's share of them read."""
 
-from collections.abc import Collection, Hashable
+from collections.abc import Collection, Hashable, Mapping
 from dataclasses import replace
 from datetime import date
 from statistics import median
 
+import numpy as np
+
 from tranchery.assembly.book_dates import MarketDates
-from tranchery.book.market.between import Period, Typical, has_rolled, period_between, spread_ratios
+from tranchery.book.market.between import Period, Typical, has_rolled, period_between
 from tranchery.book.market.factors import Subject
 from tranchery.book.market.replay import Replay
 from tranchery.book.market.state import MarketState
 from tranchery.book.products.protocol import Contract
-from tranchery.market.dates import tenor_years
+from tranchery.market.dates import standard_maturity, tenor_years
 from tranchery.quotes.readings import Reading
 from tranchery.quotes.records import CdsQuote
 
@@ -63,7 +65,7 @@ class Replays:
         )
         # Only a curve with several tenors can be compared at one maturity.
         comparable = [pair for pair in pairs if not is_roll or min(map(len, pair)) > 1]
-        ratios = [ratio for pair in comparable or pairs for ratio in spread_ratios(first, last, *pair).values()]
+        ratios = [ratio for pair in comparable or pairs for ratio in _quoted_ratios(first, last, *pair).values()]
         return Typical(median(ratios), has_the_roll=not comparable) if ratios else None
 
     def _curves_on(self, day: date) -> dict[Hashable, dict[str, float]]:
@@ -74,3 +76,17 @@ class Replays:
                     row.spread_bp
                 )
         return curves
+
+
+def _quoted_ratios(first: date, last: date, starts: Mapping[str, float], ends: Mapping[str, float]) -> dict[str, float]:
+    """By tenor, from one curve's spreads on each date, shortest first. Across a roll, each compares one maturity."""
+    tenors = [tenor for tenor, start in starts.items() if start > 0 and tenor in ends]
+    if not has_rolled(first, last) or len(starts) < 2 or len(ends) < 2:
+        return {tenor: ends[tenor] / starts[tenor] for tenor in tenors}
+    old = [standard_maturity(first, tenor).toordinal() for tenor in starts]
+    new = [standard_maturity(last, tenor).toordinal() for tenor in ends]
+    ratios = {}
+    for tenor in tenors:
+        maturity = np.clip(standard_maturity(first, tenor).toordinal(), max(old[0], new[0]), min(old[-1], new[-1]))
+        ratios[tenor] = float(np.interp(maturity, new, [*ends.values()]) / np.interp(maturity, old, [*starts.values()]))
+    return ratios

@@ -1,6 +1,6 @@
 """The shift from one date's market to another's."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from datetime import date
 from math import isclose
 from typing import NamedTuple
@@ -9,9 +9,11 @@ import numpy as np
 
 from tranchery.book.market.factors import CurveKey, Factor, Kind
 from tranchery.book.market.moving import FIELDS, shifted
+from tranchery.book.market.name_curves import NameTable
 from tranchery.book.market.shifts import Move, Reset, Shift
 from tranchery.book.market.state import BookFit, MarketState
-from tranchery.market.dates import standard_maturity, tenor_years
+from tranchery.market.cds import many_cds_legs
+from tranchery.market.dates import ONE_DAY, standard_maturity, tenor_years
 
 _QUARTER_DAYS, _WEEKEND_DAYS = 91, 3
 
@@ -41,11 +43,7 @@ def period_between(first: MarketState, last: MarketState, typical: Typical | Non
     """Of what both dates quote: spreads and levels in proportion, and rates and base correlations by difference."""
     # A name that leaves an index is no rally, so both dates' levels are taken on the same survivors.
     survivors = _without_defaults_of(first, last), _without_defaults_of(last, first)
-    ratios = {
-        key: spread_ratios(first.day, last.day, first.names.quoted(key), last.names.quoted(key))
-        for key in first.names.keys
-        if key in last.names.rows
-    }
+    ratios = _spread_ratios(first, last)
     spreads = (
         Move(Factor(Kind.SPREAD, key, tenor), scale=ratio)
         for key, by_tenor in ratios.items()
@@ -102,18 +100,28 @@ def has_rolled(first: date, last: date) -> bool:
     return _is_short(first, last) and standard_maturity(first, "5Y") != standard_maturity(last, "5Y")
 
 
-def spread_ratios(first: date, last: date, starts: Mapping[str, float], ends: Mapping[str, float]) -> dict[str, float]:
-    """By tenor, from one curve's spreads on each date, shortest first. Across a roll, each compares one maturity."""
-    tenors = [tenor for tenor, start in starts.items() if start > 0 and tenor in ends]
-    if not has_rolled(first, last) or len(starts) < 2 or len(ends) < 2:
-        return {tenor: ends[tenor] / starts[tenor] for tenor in tenors}
-    old = [standard_maturity(first, tenor).toordinal() for tenor in starts]
-    new = [standard_maturity(last, tenor).toordinal() for tenor in ends]
-    ratios = {}
-    for tenor in tenors:
-        maturity = np.clip(standard_maturity(first, tenor).toordinal(), max(old[0], new[0]), min(old[-1], new[-1]))
-        ratios[tenor] = float(np.interp(maturity, new, [*ends.values()]) / np.interp(maturity, old, [*starts.values()]))
+def _spread_ratios(first: MarketState, last: MarketState) -> dict[CurveKey, dict[str, float]]:
+    """By curve and tenor. Across a roll, the last curve is read at the first one's maturities, as the book values it."""
+    rolled, ratios = _par_spreads(last, first.names) if has_rolled(first.day, last.day) else {}, {}
+    for key in (key for key in first.names.keys if key in last.names.rows):
+        starts, ends = first.names.quoted(key), last.names.quoted(key)
+        tenors = [tenor for tenor, start in starts.items() if start > 0 and tenor in ends]
+        if len(starts) > 1 and len(ends) > 1:
+            ends |= rolled.get(key, {})
+        ratios[key] = {tenor: ends[tenor] / starts[tenor] for tenor in tenors}
     return ratios
+
+
+def _par_spreads(state: MarketState, other: NameTable) -> dict[CurveKey, dict[str, float]]:
+    """Of each of the state's curves that has hazards, under the tenors of another table and to its maturities."""
+    live = {tenor: end for tenor, end in zip(other.tenors, other.maturities, strict=True) if end > state.day + ONE_DAY}
+    table, (knots, hazards), found = state.names, state.hazards, {}
+    for currency in set(table.currencies).intersection(state.discounts) if live else ():
+        rows = [row for row, own in enumerate(table.currencies) if own == currency and not np.isnan(hazards[row, 0])]
+        paid, annuities = many_cds_legs(state.day, [*live.values()], knots, hazards[rows], state.discounts[currency])
+        for row, spreads in zip(rows, (1 - table.recoveries[rows, None]) * paid / annuities, strict=True):
+            found[table.keys[row]] = dict(zip(live, spreads.tolist(), strict=True))
+    return found
 
 
 def _levels(first: MarketState, last: MarketState, days: int) -> Iterator[Move]:
