@@ -89,6 +89,7 @@ def test_sharper_scenarios_reach_what_they_name(filled):
     assert moved("--skew-points", 5) == {"mezzanine"} and moved("--fx-pct", 10) == {"in euros"}
     assert "hedge 2" in moved("--sector", "energy", "--spread-factor", 2) and "in euros" not in moved("--curve-bp", 10)
     assert "equity 2" in moved("--curve-bp", 10)
+    assert "Give one too" in filled("stress", "--sector", "energy", status=2).err
 
 
 def test_the_prediction_is_yesterdays_risks_times_the_moves(filled):

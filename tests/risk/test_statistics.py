@@ -9,7 +9,7 @@ import pytest
 
 from tests.outside_data import data_path
 from tranchery.book.hedging import hedge_sizes
-from tranchery.book.var.history import moves_in
+from tranchery.book.var.history import lasting_jumps, moves_in
 from tranchery.book.var.statistics import fewest_moves, tail_of
 from tranchery.feeds.reader import read_file
 from tranchery.market.fx import FxRates
@@ -77,3 +77,15 @@ def test_a_hedge_nets_first_and_makes_no_needless_trade():
     assert hedge_sizes({"3Y": 3.0, "5Y": 10.0}, units, 4, nets=True) == pytest.approx({1: -5, 0: -3})
     assert hedge_sizes({"3Y": 3.0, "5Y": 10.0}, units, 1, nets=True) == pytest.approx({1: -6.5}, rel=1e-3)
     assert hedge_sizes({"10Y": 1.0}, units, 3, nets=False) == {}
+
+
+def test_many_small_risks_are_each_worth_a_trade():
+    risk, units = dict.fromkeys(range(125), 3.0), [{name: 1.0 + name % 2} for name in range(125)]
+    assert hedge_sizes(risk, units, 200, nets=False) == pytest.approx({n: -3 / (1 + n % 2) for n in range(125)})
+
+
+def test_a_flagged_jump_has_lasted_unless_the_next_clean_figure_is_back():
+    days = [date(2025, 3, day) for day in range(10, 15)]
+    figures = np.array([[100, 200, 210, 190, 190], [100, 200, 105, 100, 100], [100, 100, 100, 100, 300]], float).T
+    flags = np.array([[0, 1, 1, 0, 0], [0, 1, 0, 0, 0], [0, 0, 1, 0, 1]], bool).T
+    assert list(lasting_jumps(days, np.log(figures), flags)) == [(0, days[1], days[3], pytest.approx(1.9))]

@@ -153,6 +153,9 @@ class Simulation:
             if jump := self.fx.jump(name, self.currency, day):
                 said.append(f"the {name}{self.currency} rate has moved by {jump.rate - 1:+.0%} since {jump.day}")
                 standings.append(Standing.POOR_FIT)
+        for standing, message in self._jumps(kept):
+            said.append(message)
+            standings.append(standing)
         if doubted := sum(held.result.standing is not Standing.OK for held in kept):
             said.append(f"it holds {counted(doubted, 'position')} whose value is not ok")
         if self.wanted and len(self.moves.spans) < self.wanted:
@@ -165,6 +168,27 @@ class Simulation:
         said += [f"and {len(stand_ins) - _REMARKS_SHOWN:,} more stand-ins"] * (len(stand_ins) > _REMARKS_SHOWN)
         standings += [Standing.EXTRAPOLATED for _, count in stand_ins[:1] if count > _MOSTLY * steps]
         return worst(standings), said
+
+    def _jumps(self, kept: list[Held]) -> Iterator[tuple[Standing, str]]:
+        """Those among the past dates, which only a person can tell from slips."""
+        state = self.moves.state
+        for name in self._currencies(kept):
+            past = [jump for jump in self.moves.fx_jumps(name, self.currency) if jump[0] < state.day]
+            for day, ratio, is_slip in sorted(past, key=lambda jump: not jump[2])[:1]:
+                said = f"its moves include {ratio - 1:+.0%} in {name}{self.currency} on {day}"
+                yield (Standing.POOR_FIT, f"{said}, which looks like a slip") if is_slip else (Standing.OK, said)
+        held_directly = {key for held in kept for key in held.holding.contract.underlyings}
+        jumps = [
+            (state.label(key), self.moves.lasting_jumps[key])
+            for key in held_directly
+            if key in self.moves.lasting_jumps
+        ]
+        if jumps:
+            named = listed(sorted(f"{whose} by {jump.ratio - 1:+.0%} on {jump.first}" for whose, jump in jumps))
+            yield (
+                Standing.POOR_FIT,
+                f"it leaves out flagged jumps that lasted: {named}. `tranchery accept` makes one a move",
+            )
 
     def _stand_ins(self, kept: list[Held]) -> list[tuple[tuple[str, str], int]]:
         """Those that these positions rest on, the most used first. An index's members count by their mean."""

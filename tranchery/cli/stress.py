@@ -117,6 +117,8 @@ def _chosen(settings: "Settings", name: str | None, given: dict[str, Any]) -> "d
 
     if not given:
         return {key: own for key, own in settings.scenarios.items() if name in (None, key)}
+    if name not in settings.scenarios and given.keys() <= {"names", "sectors", "indices"}:
+        raise Refusal("--name, --sector and --index choose what a move applies to. Give one too, such as --spread-bp")
     amended = settings.scenarios.get(name or "", Scenario()).model_dump() | given
     try:
         return {name or "options": Scenario.model_validate(amended)}

@@ -12,6 +12,7 @@ OLDEST = timedelta(days=31)
 REACH = 2 * OLDEST + timedelta(days=1)
 #: A rate that moves by more than this factor from one quote to the next is more likely a slip than a devaluation.
 JUMP = 1.1
+_DAILY_MOVE, _BEYOND_A_DEVALUATION = 0.03, 2.0
 _CROSSED_THROUGH = ("EUR", "USD")
 
 
@@ -70,6 +71,11 @@ class FxRates:
 
 def _are_apart(one: Conversion, other: Conversion) -> bool:
     return max(one.rate / other.rate, other.rate / one.rate) > JUMP
+
+
+def looks_like_a_slip(before: float, after: float) -> bool:
+    """For a rate that has jumped: it has turned upside down, or has moved further than currencies do."""
+    return abs(before * after - 1) < _DAILY_MOVE or max(before / after, after / before) > _BEYOND_A_DEVALUATION
 
 
 def reporting_currency(stated: str | None, held: Iterable[str | None]) -> str:

@@ -3,6 +3,7 @@
 import csv
 import io
 from collections.abc import Collection, Sequence
+from dataclasses import replace
 from datetime import date, timedelta
 from typing import Any
 
@@ -10,19 +11,21 @@ import numpy as np
 import pandas as pd
 from sqlalchemy import Connection
 
-from tranchery.book.var.history import History, Series
+from tranchery.book.var.history import History, Series, lasting_jumps
 from tranchery.market.fx import REACH, FxRates
 from tranchery.market.index_market import OUTLIER_RULES
 from tranchery.store.statements import run
 
 # Each query gives a date, a figure, terms that must be the same on both dates of a move, and then the key.
+# A flagged figure has NaN for its terms.
 _FLAGGED = """SELECT quote_id FROM ledger.data_issues WHERE as_of BETWEEN :first AND :last AND superseded_at IS NULL
     AND quote_id IS NOT NULL AND (severity = 'error' OR (severity = 'warning' AND rule = ANY (:outliers)))"""
-_SPREADS = f"""SELECT p.as_of - :first, p.spread_bp, 0, p.name, s.currency, p.seniority, p.doc_clause, p.tenor
+_SPREADS = f"""SELECT p.as_of - :first, p.spread_bp, CASE WHEN p.quote_id IN ({_FLAGGED}) THEN numeric 'NaN' ELSE 0 END,
+        p.name, s.currency, p.seniority, p.doc_clause, p.tenor
     FROM ledger.hazard_points p JOIN ledger.curve_sets s USING (curve_set_id)
     WHERE p.as_of BETWEEN :first AND :last AND s.as_of BETWEEN :first AND :last AND s.superseded_at IS NULL
         AND p.spread_bp > 0 AND p.status <> 'rejected' AND (p.tenor = '5Y' OR p.name = ANY (CAST(:names AS text[])))
-        AND p.quote_id NOT IN ({_FLAGGED})"""
+        AND p.quote_id IS NOT NULL"""
 _NAMES = """SELECT DISTINCT name FROM ledger.hazard_points WHERE as_of BETWEEN :first AND :last"""
 # A default changes the number of survivors, and a roll the maturity. Under textbook conventions that moves on each day.
 _SERIES = """ledger.markets m JOIN ledger.index_terms t USING (market_id)"""
@@ -32,9 +35,10 @@ _CONTRACT = """t.surviving_names + 1e4 * CASE WHEN m.settings -> 'index' ->> 'co
 _QUOTED = """SELECT FROM ledger.{}_quotes q WHERE (q.as_of, q.index_name, q.tenor) = (m.as_of, m.index_name, t.tenor)
     AND q.superseded_at IS NULL"""
 _CLEAN = "NOT coalesce(t.tenor = ANY (m.outlier_tenors), m.warnings && CAST(:outliers AS text[]))"
-_LEVELS = f"""SELECT m.as_of - :first, coalesce(t.quoted_bp, t.level_bp), {_CONTRACT}, m.index_name, 'index_level', t.tenor
+_LEVELS = f"""SELECT m.as_of - :first, coalesce(t.quoted_bp, t.level_bp),
+        CASE WHEN EXISTS ({_QUOTED.format("index")} AND q.quote_id IN ({_FLAGGED})) THEN 'NaN' ELSE {_CONTRACT} END,
+        m.index_name, 'index_level', t.tenor
     FROM {_SERIES} WHERE {_IN_SPAN} AND (t.quoted_bp IS NOT NULL OR t.level_source = 'quoted')
-        AND NOT EXISTS ({_QUOTED.format("index")} AND q.quote_id IN ({_FLAGGED}))
     UNION ALL SELECT m.as_of - :first, t.level_bp, {_CONTRACT}, m.index_name, 'fitted_level', t.tenor
     FROM {_SERIES} WHERE {_IN_SPAN} AND t.level_source <> 'members' AND {_CLEAN} AND EXISTS ({_QUOTED.format("tranches")})"""
 _FITTED = "JOIN ledger.calibrations c USING (market_id) JOIN ledger.parameters p USING (calibration_id)"
@@ -60,7 +64,7 @@ def load_history(connection: Connection, dates: Sequence[date], names: Collectio
         return _series(_frame(connection, query, width, span | {"names": spelt}), dates, in_proportion)
 
     spreads, correlations = series(_SPREADS, 5, in_proportion=True), series(_CORRELATIONS, 4)
-    spreads = Series([(name.casefold(), *rest) for name, *rest in spreads.keys], spreads.changes)
+    spreads = replace(spreads, keys=[(name.casefold(), *rest) for name, *rest in spreads.keys])
     ends = np.array(dates[1:], "datetime64[D]")
     for name, event, auction in run(connection, _EVENTS):
         for changes in spreads.of(name.casefold()).values():
@@ -93,9 +97,8 @@ def _frame(connection: Connection, query: str, width: int, parameters: dict[str,
     ).scalar()
     types = {"day": "int64", "figure": "float64", "terms": "float64", "key": "object"}
     source = io.BytesIO("\n".join(["\t".join(types), text or ""]).encode())
-    return pd.read_csv(source, sep="\t", quoting=csv.QUOTE_NONE, dtype=types, na_filter=False).astype(
-        {"key": "category"}
-    )
+    blanks = {"keep_default_na": False, "na_values": {"terms": ["NaN"]}}
+    return pd.read_csv(source, sep="\t", quoting=csv.QUOTE_NONE, dtype=types, **blanks).astype({"key": "category"})
 
 
 def _series(frame: pd.DataFrame, dates: Sequence[date], in_proportion: bool) -> Series:
@@ -109,4 +112,5 @@ def _series(frame: pd.DataFrame, dates: Sequence[date], in_proportion: bool) -> 
         frame["terms"].to_numpy()[has_market],
     )
     changes = np.where(terms[1:] == terms[:-1], np.diff(values, axis=0), np.nan)
-    return Series([tuple(key.split("\x1f")) for key in keys.categories], changes)
+    jumps = list(lasting_jumps(dates, values, np.isnan(terms) & ~np.isnan(values)))
+    return Series([tuple(key.split("\x1f")) for key in keys.categories], changes, jumps)

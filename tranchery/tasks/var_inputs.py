@@ -107,9 +107,11 @@ class Past:
             *(moves.fx(name, currency) for name in foreign),
         ]
         figures = hashlib.sha256(b"".join(table.tobytes() for table in tables)).hexdigest()
+        said: list[object] = [*moves.remarks.items(), *((key, jump[1:]) for key, jump in moves.lasting_jumps.items())]
+        said += [(name, jump) for name in foreign for jump in moves.fx_jumps(name, currency)]
         note(
             Slice(MARKET_DATES, first, state.day),
-            found=(figures, moves.spans[:1], len(moves.spans), sorted(map(str, moves.remarks.items()))),
+            found=(figures, moves.spans[:1], len(moves.spans), sorted(map(str, said))),
         )
         if foreign:
             fx = history.fx

@@ -4,6 +4,7 @@ import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from datetime import date
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
@@ -11,12 +12,14 @@ import numpy as np
 from tranchery.book.market.factors import FitKey, Kind, SmileKey, Subject
 from tranchery.book.market.shifts import Reset, Shift
 from tranchery.book.market.state import SKEW, BookFit, IndexState, MarketState
-from tranchery.book.var.history import History
+from tranchery.book.var.history import History, Jump
 from tranchery.market.dates import tenor_years
+from tranchery.market.fx import JUMP, looks_like_a_slip
 from tranchery.models.option_smile.readings import HORIZONS
 from tranchery.numerics.arrays import FloatArray
 
 _TYPICAL_TENOR = "5Y"
+_LEVELS = {Kind.INDEX_LEVEL: "the move of its quote", Kind.FITTED_LEVEL: "the move of its tranches' level"}
 #: What a stand-in is called, and its change at each step. None means that it is the factor's own.
 Source = tuple[str | None, Callable[[], FloatArray]]
 
@@ -98,14 +101,38 @@ class Moves:
 
     def fx(self, currency: str, reporting: str) -> FloatArray:
         """The ratio of each move. A rate that is carried from an earlier date makes none, and nor does a spike."""
-
-        def logarithm(day: date) -> float:
-            found = self._fx.conversion(currency, reporting, day)
-            is_spike = day in self._following and self._fx.is_spike(currency, reporting, day, self._following[day])
-            return float(np.log(found.rate)) if found and found.day == day and not is_spike else np.nan
-
-        changes = np.array([logarithm(last) - logarithm(first) for first, last in self._steps])
+        rates = {day: self._fx_rate(currency, reporting, day) for day in {day for step in self._steps for day in step}}
+        changes = np.log([rates[last] / rates[first] for first, last in self._steps])
         return np.exp(self._summed(self._filled(currency + reporting, "rate", [(None, lambda: changes)])))
+
+    def fx_jumps(self, currency: str, reporting: str) -> list[tuple[date, float, bool]]:
+        """Steps that are moves, though the rate jumped: the last date, the ratio, and whether it looks like a slip."""
+        found = []
+        for first, last in self._steps:
+            before, after = self._fx_rate(currency, reporting, first), self._fx_rate(currency, reporting, last)
+            if after / before > JUMP or before / after > JUMP:
+                found.append((last, after / before, looks_like_a_slip(before, after)))
+        return found
+
+    def _fx_rate(self, currency: str, reporting: str, day: date) -> float:
+        found = self._fx.conversion(currency, reporting, day)
+        is_spike = day in self._following and self._fx.is_spike(currency, reporting, day, self._following[day])
+        return found.rate if found and found.day == day and not is_spike else np.nan
+
+    @cached_property
+    def lasting_jumps(self) -> dict[Subject, Jump]:
+        """The largest of each name and index. Its quote is flagged, so it is no move, and yet it did not go back."""
+        ends, largest = {last for _, last in self._steps}, dict[Subject, Jump]()
+        table = self.state.names
+        curves: dict[tuple[str, ...], list[Subject]] = {}
+        for key, currency, terms in zip(table.keys, table.currencies, table.terms, strict=True):
+            curves.setdefault((key.name, currency, *terms), []).append(key)
+        curves |= {(name, Kind.INDEX_LEVEL): [name] for name in self.state.indices}
+        for series in (self._spreads, self._levels):
+            for jump in sorted(series.jumps, key=lambda jump: abs(np.log(jump.ratio))):
+                if jump.first in ends and jump.last <= self.state.day:
+                    largest |= dict.fromkeys(curves.get(series.keys[jump.column][:-1], ()), jump)
+        return largest
 
     def _summed(self, changes: FloatArray) -> FloatArray:
         totals = np.concatenate([np.zeros((1, *changes.shape[1:])), np.cumsum(changes, axis=0)])
@@ -187,7 +214,12 @@ class Moves:
         kinds = dict.fromkeys([kind, Kind.INDEX_LEVEL, Kind.FITTED_LEVEL])
         for level in index.levels[kind]:
             own = self._levels.of(index.name)
-            sources: list[Source] = [(None, _given(own[k, level.tenor])) for k in kinds if (k, level.tenor) in own]
+            is_one_level = level in index.quoted and level in index.fitted
+            sources: list[Source] = [
+                (None if k is kind or is_one_level else _LEVELS[k], _given(own[k, level.tenor]))
+                for k in kinds
+                if (k, level.tenor) in own
+            ]
             sources += [("the move of its nearest tenor", of_series(index.name, level.tenor, k)) for k in kinds]
             for other in self._relatives(index.name):
                 sources += [(f"the move of {other}", of_series(other, level.tenor, k)) for k in kinds]
@@ -216,7 +248,7 @@ class Moves:
         points = [(tenor, fit.lender.strikes[tenor, strike] if fit.lender else strike) for tenor, strike in points]
         strikes, skews = sorted({strike for _, strike in points}), dict[str, dict[str, FloatArray]]()
 
-        def skew_of(name: str, tenor: str, strike: float) -> Callable[[], FloatArray]:
+        def skew_of(name: str, tenor: str, strike: float, any_tenor: bool) -> Callable[[], FloatArray]:
             def changes() -> FloatArray:
                 if name not in skews:
                     own = {rest[1:]: column for rest, column in self._correlations.of(name).items() if rest[0] == model}
@@ -224,16 +256,21 @@ class Moves:
                         at: self._along({k: c for (t, k), c in own.items() if t == at}, strikes)
                         for at in {at for at, _ in own}
                     }
-                return self._nearest({at: along[strikes.index(strike)] for at, along in skews[name].items()}, tenor)
+                usable = {at: along for at, along in skews[name].items() if any_tenor or at == tenor}
+                return self._nearest({at: along[strikes.index(strike)] for at, along in usable.items()}, tenor)
 
             return changes
 
-        series = {None: index} | {f"the correlations of {other}": other for other in self._relatives(index)}
+        series = {None: index, "the correlations of its nearest tenor": index}
+        series |= {f"the correlations of {other}": other for other in self._relatives(index)}
         if points:
-            sources = ([(label, skew_of(name, *point)) for label, name in series.items()] for point in points)
+            sources = (
+                [(label, skew_of(name, *point, any_tenor=bool(label))) for label, name in series.items()]
+                for point in points
+            )
             return self._table([self._filled(key, "correlations", of_point) for of_point in sources])
         means: list[Source] = []
-        for name in series.values() if fit.has_a_correlation else ():
+        for name in dict.fromkeys(series.values()) if fit.has_a_correlation else ():
             mean = self._middle(column for rest, column in self._correlations.of(name).items() if rest[0] == model)
             means.append((f"the mean move in the base correlations of {name}", _given(mean)))
         return self._table([self._filled(key, "model's parameters", means)])
