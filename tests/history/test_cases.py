@@ -148,6 +148,8 @@ def test_a_changed_setting_makes_results_stale_and_starts_no_work(home, desk, se
         "SELECT DISTINCT position FROM risk.pnl WHERE as_of = %s AND stale AND message ~ 'starts from a stale value'"
     )
     assert {position for (position,) in home.sql(query, DAYS[-1])} == stale
+    for view in ("book_history", "book_totals"):
+        assert home.count(f"risk.{view} WHERE stale") == len(DAYS)
     assert "stale results" in home("status", status=1).err and home.count("ledger.days WHERE changes > processed") == 0
     home("run", desk.folder / "market")
     assert home.count("risk.pnl WHERE stale OR message ~ 'stale value'") == 0
