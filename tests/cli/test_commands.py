@@ -127,3 +127,9 @@ def test_an_absent_dask_scheduler_is_reported(tranchery, tmp_path):
         unheard.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{unheard.getsockname()[1]}"
         assert "cannot reach a Dask scheduler" in tranchery("backfill", "--dask", address, status=2).err
+
+
+def test_health_fails_on_a_refused_setting(tranchery):
+    tranchery.configure("[curves]\nrecovry = 0.3")
+    (vital,) = tranchery.rows("health", status=1)
+    assert vital["check"] == "settings" and "recovry" in vital["detail"]
