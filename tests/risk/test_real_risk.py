@@ -37,6 +37,16 @@ def test_a_curve_trade_shows_its_buckets(home):
     assert found == pytest.approx({"3Y": -149_000, "5Y": 149_000}, rel=0.01)
 
 
+def test_the_hedge_of_a_curve_trade_is_at_its_own_tenors(home):
+    """The names are quoted from 5Y, so their rows of cs01 cannot tell the 3Y index from the 5Y."""
+    held = home.sql("SELECT DISTINCT maturity, side, notional FROM risk.valuations WHERE book = 'curve' ORDER BY 1")
+    trades = sorted(home.rows("hedge", "curve", "--as-of", DAYS[0]), key=lambda trade: trade["maturity"])
+    assert [(trade["maturity"], trade["notional"]) for trade in trades] == [
+        (str(row.maturity), pytest.approx(row.notional, rel=0.01)) for row in held
+    ]
+    assert all(trade["side"] != row.side for trade, row in zip(trades, held, strict=True))
+
+
 def test_the_residual_is_small_on_clean_days(home):
     rows = home.sql(
         """SELECT as_of, book, position, sum(value) FILTER (WHERE component = 'residual') AS residual,

@@ -6,7 +6,7 @@ import typer
 
 from tranchery.cli.options import Format, FormatOption, Index, session
 from tranchery.cli.output import print_rows
-from tranchery.phrases import counted
+from tranchery.phrases import counted, listed
 from tranchery.progress import say
 
 _COLUMNS = [
@@ -38,8 +38,8 @@ def status(
     """
     from tranchery.runtime.heartbeat import Heartbeat
     from tranchery.runtime.vitals import held_dates
+    from tranchery.store import days, outbox
     from tranchery.store import health as store
-    from tranchery.store import outbox
     from tranchery.store.index_names import as_stored
     from tranchery.tasks.changed_settings import changed_settings, naming
 
@@ -49,10 +49,11 @@ def status(
         healths = [health for health in store.index_health(connection) if index in (None, health.index)]
         stale = store.stale_results(connection, index)
         curves, books = (None, []) if index else (store.latest_curves(connection), store.latest_books(connection))
-        changed, held, undelivered = {}, [], []
+        changed, held, undelivered, unrun = {}, [], [], []
         if store.can_read_ledger(connection):
             changed, undelivered = changed_settings(connection, workspace.settings), outbox.undelivered(connection)
             held = list(held_dates(connection, Heartbeat.of_live_serve(workspace.home)))
+            unrun = days.never_run(connection)
     rows: list[dict[str, object]] = []
     for health in healths:
         for fit in health.fits:
@@ -88,6 +89,8 @@ def status(
         say(f"Book {book.book} on {book.as_of}: {size}{details}")
     for line in (*held, *undelivered):
         say(str(line))
+    if unrun:
+        say(f"The quotes of {counted(len(unrun), 'date')} are ingested, and have yet to be run: {listed(unrun)}.")
     if changed:
         say(f"{naming(changed)} The next run marks what they touch as stale, and `tranchery backfill` redoes it.")
     if stale:

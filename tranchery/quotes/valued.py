@@ -25,6 +25,12 @@ class ValuedPosition:
     reading: Reading
 
     @property
+    def dates_passed_over(self) -> list[date]:
+        """Earlier dates that gave its P&L no value to start from."""
+        since = self.result.explained and self.result.explained.since
+        return [day for day in self.result.dates_read if day != since]
+
+    @property
     def slip(self) -> str | None:
         return "; ".join(self.result.explained.slips if self.result.explained else ()) or None
 

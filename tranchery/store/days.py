@@ -7,7 +7,9 @@ from sqlalchemy import Connection, Date, Table, case, exists, func, literal, or_
 from sqlalchemy.dialects.postgresql import ARRAY, insert
 
 from tranchery.store.statements import among, is_current, select_current
-from tranchery.store.tables.inputs import CDS_QUOTES, DAYS, DECISIONS, OPTIONS_QUOTES, TRANCHES_QUOTES
+from tranchery.store.steps import State, Step
+from tranchery.store.tables.dependencies import READINGS
+from tranchery.store.tables.inputs import CDS_QUOTES, DAYS, DECISIONS, INDEX_QUOTES, OPTIONS_QUOTES, TRANCHES_QUOTES
 
 _ROWS_IN_A_BATCH = 250_000
 _DATES_IN_A_BATCH = 250
@@ -44,6 +46,22 @@ def versions(
     """Stored dates in order, each with how often its inputs have changed."""
     query = _VERSIONS.where(DAYS.c.as_of.between(first, last))
     return dict(connection.execute(query.where(_PENDING) if pending else query).all())
+
+
+def never_run(connection: Connection, in_gaps: bool = False) -> list[date]:
+    """Those whose credit quotes have only been ingested. One is `in_gaps` if an earlier date has been run."""
+    row = READINGS.c
+    unrun = select(row.as_of).filter_by(step=Step.CURVES, subject="", state=State.DUE, digest=None)
+    dates = list(connection.scalars(unrun.order_by(row.as_of)))
+    if not dates:
+        return []
+    tables = (CDS_QUOTES, INDEX_QUOTES, TRANCHES_QUOTES)
+    quoted = or_(*(exists().where(table.c.as_of == DAYS.c.as_of, is_current(table)) for table in tables))
+    query = _VERSIONS.where(among(DAYS.c.as_of, dates), quoted)
+    if in_gaps:
+        first = select(func.min(row.as_of)).where(row.step == Step.CURVES, row.digest.is_not(None))
+        query = query.where(DAYS.c.as_of > first.scalar_subquery())
+    return list(connection.scalars(query))
 
 
 def pending_since(connection: Connection, moment: datetime) -> set[date]:

@@ -1,6 +1,7 @@
 """Where things stand: each index's latest fits and open alerts, the latest curves and books, and what is stale."""
 
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
 from typing import Any, NamedTuple
@@ -9,6 +10,7 @@ from sqlalchemy import Connection
 
 from tranchery.models.registry import MODEL_NAMES
 from tranchery.phrases import counted
+from tranchery.store import days
 from tranchery.store.statements import run
 
 _OPEN = "acknowledged_at IS NULL"
@@ -55,17 +57,18 @@ def model_order(row: Any) -> int:
 
 
 class StaleResults(NamedTuple):
-    """`counts` are by kind of result."""
+    """`counts` are by kind of result. They may have stepped over the dates that were `never_run`."""
 
     counts: dict[str, int]
     dates: list[date]
+    never_run: Sequence[date] = ()
 
     def reaches(self, first: date, last: date) -> bool:
         return any(first <= day <= last for day in self.dates)
 
     @property
     def remedy(self) -> str:
-        return f"`tranchery backfill --from {self.dates[0]} --to {self.dates[-1]}` redoes them"
+        return f"`tranchery backfill --from {min([self.dates[0], *self.never_run])} --to {self.dates[-1]}` redoes them"
 
     def __str__(self) -> str:
         kinds = ", ".join(counted(count, kind.replace("_", " ")) for kind, count in self.counts.items())
@@ -80,7 +83,11 @@ def stale_results(connection: Connection, index: str | None = None) -> StaleResu
     for day, kind, count in run(connection, f"{query} ORDER BY result", index=index):
         counts[kind] += count
         dates.add(day)
-    return StaleResults(dict(counts), sorted(dates)) if dates else None
+    if not dates:
+        return None
+    return StaleResults(
+        dict(counts), sorted(dates), days.never_run(connection, in_gaps=True) if can_read_ledger(connection) else ()
+    )
 
 
 def latest_curves(connection: Connection) -> tuple[date, int] | None:

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from sqlalchemy import ColumnElement, Connection, func, select, tuple_
 from sqlalchemy.dialects.postgresql import insert
 
-from tranchery.quotes.readings import CHECKS, CURVES, FIT, MARKET, Reading, SettingRead, Slice
+from tranchery.quotes.readings import CHECKS, CURVES, FIT, MARKET, RECEIVED, Reading, SettingRead, Slice
 from tranchery.store import days, staleness
 from tranchery.store.statements import TextArrays, among, copy_rows, run
 from tranchery.store.steps import State, Step, Work
@@ -50,7 +50,7 @@ def record(
 
     Readers are told of the results that have been `replaced` or are `gone`, and of any whose reading is not what it was.
     A result is stale from the start if its inputs have changed meanwhile, or if it read a stale result, on any date or
-    on those that it is `judged_on`.
+    on those that it is `judged_on`. So is one that steps over a date whose quotes have yet to be run.
     """
     staleness.lock_changes(connection)
     digests = {work: work.subject if work.step == Step.VALUATION else r.digest() for work, r in readings.items()}
@@ -59,6 +59,8 @@ def record(
     slices = {where for reading in readings.values() for where in reading.slices}
     later = staleness.LaterChanges(connection, seen, {where.topic for where in slices})
     doubted = _in_doubt(connection, slices, judged_on)
+    if any(work.step in (Step.VALUATION, Step.VAR) for work in readings):
+        doubted |= _over_dates_never_run(connection, slices)
     states = {
         work: State.DUE if later.reach(r.slices) else State.HELD if not doubted.isdisjoint(r.slices) else State.CURRENT
         for work, r in readings.items()
@@ -94,6 +96,12 @@ def _in_doubt(connection: Connection, slices: Collection[Slice], judged_on: Coll
         for output in Work(*work).outputs(state):
             stale.setdefault(output.address, []).append(output)
     return {where for where in read if any(map(where.overlaps, stale.get(where.address, ())))}
+
+
+def _over_dates_never_run(connection: Connection, slices: Collection[Slice]) -> set[Slice]:
+    spans = [where for where in slices if where.address == RECEIVED]
+    waiting = days.never_run(connection, in_gaps=True) if spans else []
+    return {where for where in spans if any(where.first <= day <= where.last for day in waiting)}
 
 
 def _row(work: Work, reading: Reading, state: State, digest: str, texts: TextArrays) -> dict[str, object]:

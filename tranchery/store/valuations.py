@@ -182,7 +182,9 @@ def save(
     of_rows = {Work(day, Step.VALUATION, key): reading for reading, key in digests.items()}
     _retire_unused_readings(connection, day)
     # A stale market on the date before leaves this date's value good. The P&L itself says where it starts from.
-    readings.record(connection, work.seen, {Work(day, Step.BOOK): work.reading, **of_rows}, judged_on=[day, *replayed])
+    # It cannot say so of a date that it stepped over for want of a value there, such as one whose fit is yet to be redone.
+    judged_on = {day, *replayed, *(passed for row in work.valued for passed in row.dates_passed_over)}
+    readings.record(connection, work.seen, {Work(day, Step.BOOK): work.reading, **of_rows}, judged_on=judged_on)
     return bool(new or dropped)
 
 

@@ -45,7 +45,8 @@ def value_date(workspace: Workspace, day: date, asked_for: bool = True) -> None:
     replayed = [day for scenario in settings.scenarios.values() for day in scenario.replay or ()]
     with workspace.database.transaction() as connection:
         revisions.lock_inputs(connection, shared=True)
-        if not valuations.save(connection, day, work, described, replayed):
+        # The alerts' thresholds may have changed, though no row has.
+        if not valuations.save(connection, day, work, described, replayed) and not asked_for:
             return
         unvalued = valuations.unvalued(connection, day)
         issues.replace_findings(
