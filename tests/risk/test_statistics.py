@@ -82,6 +82,8 @@ def test_a_hedge_nets_first_and_makes_no_needless_trade():
 def test_many_small_risks_are_each_worth_a_trade():
     risk, units = dict.fromkeys(range(125), 3.0), [{name: 1.0 + name % 2} for name in range(125)]
     assert hedge_sizes(risk, units, 200, nets=False) == pytest.approx({n: -3 / (1 + n % 2) for n in range(125)})
+    assert len(hedge_sizes(risk, units, 3, nets=False)) == 3
+    assert len(hedge_sizes(risk | {0: 50.0}, units, 200, nets=False)) == 125
 
 
 def test_a_flagged_jump_has_lasted_unless_the_next_clean_figure_is_back():

@@ -9,8 +9,9 @@ from tranchery.numerics.arrays import FloatArray
 
 # The net risk counts this many times as much as a bucket's, so that it is hedged first.
 _NET_WEIGHT = 100
-# A trade is worth making if it takes away this share of the risk that there was, or half as much as the first trade did.
-_WORTH_A_TRADE, _LEAST_SHARE = 0.01, 1e-4
+# A trade is worth making if as many like it as are allowed would take away this share of the risk that there was, or if
+# it does half as much as the first trade did.
+_WORTH_TRADING, _LEAST_SHARE = 0.03, 1e-4
 # So many of the most promising instruments are solved for in full.
 _SHORT_LIST = 20
 
@@ -42,7 +43,7 @@ def hedge_sizes(risk: Exposure, units: Sequence[Exposure], most: int, nets: bool
         )
         if (gain := left - tried[best][1]) <= worth:
             break
-        worth = worth if chosen else min(_WORTH_A_TRADE * gross, gain / 2)
+        worth = worth if chosen else min(_WORTH_TRADING * gross / most, gain / 2)
         chosen.append(candidates.pop(candidates.index(best)))
         sizes, left = tried[best]
     return dict(zip(chosen, sizes.tolist(), strict=True))
