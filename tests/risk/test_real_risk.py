@@ -1,6 +1,7 @@
 """Risks and VaR on real quotes."""
 
 import math
+import re
 from itertools import pairwise
 
 import pandas as pd
@@ -78,3 +79,11 @@ def test_the_var_of_single_names_matches_quantlib(home):
         assert (row["var"], row["expected_shortfall"]) == pytest.approx(
             (losses[count - 1], sum(losses[:count]) / count), rel=0.005
         )
+
+
+def test_names_can_hedge_an_index_of_another_tenor(home, tmp_path):
+    held = [position("long", "index", book="basis", index=INDEX, tenor="10Y", side="sell")]
+    home("run", write_positions(tmp_path / "basis.csv", held, trade_date=DAYS[-1]))
+    said = home("hedge", "basis", "--with", "names", "--trades", 130, "--format", "csv").err
+    before, after = (float(x.replace(",", "")) for x in re.search(r"cs01 goes from (\S+) to (\S+)", said).groups())
+    assert abs(after) < 0.1 * abs(before)

@@ -11,7 +11,7 @@ from tranchery.assembly.instruments import liquid_instruments
 from tranchery.book.hedging import Exposure, hedge_sizes
 from tranchery.book.measures import CS01, MEASURES, AddsUp
 from tranchery.book.notes import Standing
-from tranchery.cli.exposures import cs01_by_tenor, exposure_to, largest, size_of
+from tranchery.cli.exposures import cs01_by_name, cs01_by_tenor, exposure_to, largest, size_of
 from tranchery.cli.trial import Trial, proposed
 from tranchery.cli.var import simulated
 from tranchery.errors import Refusal
@@ -122,9 +122,13 @@ def _sizes(
         return hedge_sizes(risk, units, min(most, max(len(risk) // _MOVES_FOR_A_TRADE, 1)), nets=False)
 
     def buckets(positions: Sequence[ValuedPosition]) -> Exposure:
+        if aim != CS01.name:
+            return exposure_to(positions, aim)
+        if instruments == "names":
+            # A name has one contract, which must stand against all its tenors.
+            return cs01_by_name(positions)
         # Where names are not quoted at an index's tenors, their rows alone cannot tell one of its tenors from another.
-        is_curve = aim == CS01.name and instruments != "names"
-        return {**exposure_to(positions, aim), **(cs01_by_tenor(positions) if is_curve else {})}
+        return {**exposure_to(positions, aim), **cs01_by_tenor(positions)}
 
     nets = _MEASURES[aim].adds_up is AddsUp.ALL and instruments != "names"
     return hedge_sizes(buckets(held), [buckets([valued]) for valued in offered], most, nets)
