@@ -29,6 +29,7 @@ from tranchery.tasks.schedule import (
     stored_spellings,
     with_readers,
 )
+from tranchery.tasks.tracking import stop_if_suspended
 from tranchery.tasks.value import BookOutcome, plan_valuations, value_book
 from tranchery.tasks.var import check_limits, plan_var, store_var
 
@@ -105,6 +106,7 @@ def process(workspace: Workspace, dates: Dates, selection: Selection, run_id: UU
         outcome.dates = widened(outcome.dates)
         planned = plan_fits(workspace, (), outcome.dates, selection.indices, [SMILE])
         outcome.fits += fit(workspace, planned, FitPlan(run_id=run_id))
+    stop_if_suspended()
     outcome.books = value(workspace, dates.asked, outcome.dates)
     outcome.dates = (
         outcome.dates if dates.is_strict else sorted({*outcome.dates, *(book.as_of for book in outcome.books)})

@@ -1,12 +1,14 @@
 """Record each flow run in the risk database, and close the books of earlier runs that could not."""
 
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from uuid import UUID
 
+import httpx
 from prefect import get_client
 from prefect.client.schemas.filters import FlowRunFilter, TaskRunFilter
 from prefect.client.schemas.objects import State, StateType
+from prefect.context import FlowRunContext
 from prefect.exceptions import Pause
 from prefect.runtime import flow_run
 
@@ -30,6 +32,18 @@ def tracked(workspace: Workspace) -> Iterator[UUID]:
     with runs.recorded_run(workspace.database, run_id, flow_run.flow_name, suspension=(Pause,)):
         close_earlier_runs(workspace)
         yield run_id
+
+
+def stop_if_suspended() -> None:
+    """Prefect hears of a suspension by an event, which on a busy machine can come after a short run has ended."""
+    context = FlowRunContext.get()
+    if not (context and context.flow_run and context.flow_run.deployment_id):
+        return
+    # The work needs no server, and so does not fail for want of an answer.
+    with suppress(httpx.HTTPError), get_client(sync_client=True) as client:
+        state = client.read_flow_run(context.flow_run.id).state
+        if state and state.is_paused():
+            raise Pause(state=state)
 
 
 @database_task
