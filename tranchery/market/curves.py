@@ -16,7 +16,7 @@ def time_in_segments(knots: FloatArray, times: ArrayLike) -> FloatArray:
     starts = np.concatenate([[0.0], knots[:-1]])
     widths = knots - starts
     widths[-1] = np.inf
-    return np.clip(np.atleast_1d(times)[None, :] - starts[:, None], 0.0, widths[:, None])
+    return np.minimum(np.maximum(np.atleast_1d(times) - starts[:, None], 0.0), widths[:, None])
 
 
 @dataclass(frozen=True, eq=False)

@@ -127,6 +127,22 @@ class _Slices:
         self.pay_down = self.per_loss * ((pick == mirrors[0]).astype(float) - (pick == mirrors[1])) / self.widths
 
 
+def _leg_weights(tranches: Sequence[Tranche], discount: DiscountCurve) -> tuple[FloatArray, FloatArray, FloatArray]:
+    """Every schedule's times, and the weights of each leg as [times, tranches]."""
+    weights = {schedule: schedule.leg_weights(discount) for schedule in dict.fromkeys(t.schedule for t in tranches)}
+    first, *others = weights.values()
+    if not others and (first.times[1:] > first.times[:-1]).all():
+        each = np.ones(len(tranches))
+        return first.times, first.protection[:, None] * each, first.annuity[:, None] * each
+    times = np.unique(np.concatenate([leg.times for leg in weights.values()]))
+    protection, annuity = np.zeros((2, len(times), len(tranches)))
+    for schedule, leg in weights.items():
+        rows, is_own = np.searchsorted(times, leg.times), [t.schedule is schedule for t in tranches]
+        protection[:, is_own] = np.bincount(rows, leg.protection, len(times))[:, None]
+        annuity[:, is_own] = np.bincount(rows, leg.annuity, len(times))[:, None]
+    return times, protection, annuity
+
+
 class TrancheBook:
     """Tranches on one pool, priced together from *base losses*.
 
@@ -143,14 +159,7 @@ class TrancheBook:
                 raise ValueError(f"defaults have already used up the {tranche} tranche")
         self._slices = _Slices(edges, float(pool.weights @ pool.recoveries))
         self.widths, self.strikes = self._slices.widths, self._slices.strikes
-        schedules = dict.fromkeys(tranche.schedule for tranche in tranches)
-        weights = {schedule: schedule.leg_weights(discount) for schedule in schedules}
-        self.times = np.unique(np.concatenate([leg.times for leg in weights.values()]))
-        self._protection, self._annuity = np.zeros((2, len(self.times), len(tranches)))
-        for schedule, leg in weights.items():
-            rows, is_own = np.searchsorted(self.times, leg.times), [t.schedule is schedule for t in tranches]
-            self._protection[:, is_own] = np.bincount(rows, leg.protection, len(self.times))[:, None]
-            self._annuity[:, is_own] = np.bincount(rows, leg.annuity, len(self.times))[:, None]
+        self.times, self._protection, self._annuity = _leg_weights(self.tranches, discount)
         defaults = pool.default_probabilities(self.times)
         lost = pool.losses @ defaults
         self._recovery_per_loss = np.divide(

@@ -1,6 +1,6 @@
 """What products are priced on: a state of the market, and all that is built from it once and then shared."""
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Sequence
 from typing import Any, TypeVar
 
 from tranchery.book.market.factors import FitKey
@@ -17,11 +17,12 @@ class Market:
 
     A model's name-level parameters belong to the curves that it was fitted to. They are used only `as_fitted`, which is
     for a state that has not been shifted; otherwise the model derives them again. One that `is_one_of_many` is
-    only compared with others like it, so a product may use a quicker method whose small error they share.
+    only compared with others like it, so a product may use a quicker method whose small error they share. They
+    have one date, one set of curves, defaults and recoveries, and the same batches, whose terms are `shared` among them.
     """
 
-    def __init__(self, state: MarketState, as_fitted: bool = False, is_one_of_many: bool = False) -> None:
-        self.state, self._as_fitted, self.is_one_of_many = state, as_fitted, is_one_of_many
+    def __init__(self, state: MarketState, as_fitted: bool = False, shared: dict[Hashable, Any] | None = None) -> None:
+        self.state, self._as_fitted, self._shared, self.is_one_of_many = state, as_fitted, shared, shared is not None
         self._built: dict[Hashable, Any] = {}
 
     def once(self, key: Hashable, build: Callable[[], Built]) -> Built:
@@ -29,6 +30,15 @@ class Market:
         if key not in self._built:
             self._built[key] = build()
         built: Built = self._built[key]
+        return built
+
+    def of_batch(self, contracts: Sequence[Hashable], build: Callable[[], Built]) -> Built:
+        """For a batch's terms, which no spread, rate or correlation changes."""
+        if self._shared is None:
+            return build()
+        if contracts[0] not in self._shared:
+            self._shared[contracts[0]] = build()
+        built: Built = self._shared[contracts[0]]
         return built
 
     def pools(self, index: str) -> IndexPools:

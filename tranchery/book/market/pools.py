@@ -32,6 +32,17 @@ def _quote(contract: IndexContract, spread: float) -> Quote:
     return quote
 
 
+@lru_cache(8)
+def _still_running(fitted: IndexMarket, conventions: Conventions, day: date, currency: str) -> list[Quote]:
+    """A fitted market's tranche quotes, on their schedules from this date."""
+    ends = {quote: fitted.maturity_of(quote.tranche.schedule) for quote in fitted.tranche_quotes}
+    return [
+        replace(quote, tranche=replace(quote.tranche, schedule=_schedule(conventions, day, end, currency)))
+        for quote, end in ends.items()
+        if end > day
+    ]
+
+
 class IndexPools:
     """Raises `ValueError` where no pool can be had."""
 
@@ -101,12 +112,10 @@ class IndexPools:
         index = [
             Quote(q.tranche, intrinsic_spread(now.pool, q.tranche.schedule, self.discount)) for q in now.index_quotes
         ]
-        ends = {quote: then.maturity_of(quote.tranche.schedule) for quote in then.tranche_quotes}
         tranches = [
-            replace(quote, tranche=replace(quote.tranche, schedule=self.schedule(end)))
-            for quote, end in ends.items()
-            if end > now.as_of
-            and (fit.lender or now.pool.remaining_notional(quote.tranche.attach, quote.tranche.detach) > 0)
+            quote
+            for quote in _still_running(then, self.index.conventions, self.state.day, self.index.currency)
+            if fit.lender or now.pool.remaining_notional(quote.tranche.attach, quote.tranche.detach) > 0
         ]
         unadjusted = now.pool if self.index.is_equal else now.unadjusted_pool
         return replace(

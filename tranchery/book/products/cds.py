@@ -49,17 +49,12 @@ class SingleNameCds(CreditSwap):
 
     @classmethod
     def values(cls, contracts: Sequence[Self], market: Market) -> FloatArray:
-        state, maturities = market.state, sorted({contract.maturity for contract in contracts})
-        curves = [contract.curve for contract in contracts]
-        rows, row_of = np.unique([state.names.rows[curve] for curve in curves], return_inverse=True)
-        knots, hazards = state.hazards
-        discount = state.discounts[state.currencies[curves[0]]]
-        at_default, annuities = many_cds_legs(state.day, maturities, knots, hazards[rows], discount)
-        column_of = {maturity: column for column, maturity in enumerate(maturities)}
-        cells = row_of, [column_of[contract.maturity] for contract in contracts]
-        coupons = np.array([contract.coupon for contract in contracts])
-        values = (1 - state.names.recoveries[rows][row_of]) * at_default[cells] - coupons * annuities[cells]
-        return np.where([curve in state.defaulted for curve in curves], 0.0, values) if state.defaulted else values
+        state, (knots, hazards) = market.state, market.state.hazards
+        terms = market.of_batch(contracts, lambda: _Terms(contracts, state))
+        discount = state.discounts[state.currencies[contracts[0].curve]]
+        at_default, annuities = many_cds_legs(state.day, terms.maturities, knots, hazards[terms.rows], discount)
+        values = terms.losses * at_default[terms.cells] - terms.coupons * annuities[terms.cells]
+        return np.where(terms.has_defaulted, 0.0, values)
 
     def payout(self, before: MarketState, after: MarketState) -> float:
         has_defaulted = self.curve in after.defaulted and self.curve not in before.defaulted
@@ -119,3 +114,16 @@ class SingleNameCds(CreditSwap):
             ]
             for contract, label, by_tenor in zip(contracts, labels, changes.T.tolist(), strict=True)
         }
+
+
+class _Terms:
+    """A batch as arrays. `cells` place each contract among the distinct `rows` of curves and `maturities`."""
+
+    def __init__(self, contracts: Sequence[SingleNameCds], state: MarketState) -> None:
+        curves, self.maturities = [contract.curve for contract in contracts], sorted({c.maturity for c in contracts})
+        self.rows, row_of = np.unique([state.names.rows[curve] for curve in curves], return_inverse=True)
+        column_of = {maturity: column for column, maturity in enumerate(self.maturities)}
+        self.cells = row_of, np.array([column_of[contract.maturity] for contract in contracts])
+        self.losses = 1 - state.names.recoveries[self.rows][row_of]
+        self.coupons = np.array([contract.coupon for contract in contracts])
+        self.has_defaulted = np.array([curve in state.defaulted for curve in curves] if state.defaulted else False)

@@ -42,18 +42,23 @@ class TrancheBatch:
         self._all_tenors, self.market = market.pricer(fit)
         self.schedule = market.pools(self.index).schedule(contracts[0].maturity)
         self.pricer = self._all_tenors.at_maturity(self.schedule.maturity)
-        # Neighbours share strikes, which keeps each part's matrices small.
-        places = sorted(range(len(contracts)), key=lambda place: contracts[place].strikes)
         self._parts = [
-            self._part(places[at : at + _TRANCHES_AT_ONCE]) for at in range(0, len(places), _TRANCHES_AT_ONCE)
+            _Part(places, self.market.book(tranches), coupons, sizes)
+            for places, tranches, coupons, sizes in market.of_batch(contracts, self._terms)
         ]
-        self.strikes = np.unique(np.concatenate([part.book.strikes for part in self._parts]))
+        strikes = [part.book.strikes for part in self._parts]
+        self.strikes = strikes[0] if len(strikes) == 1 else np.unique(np.concatenate(strikes))
 
-    def _part(self, places: list[int]) -> _Part:
-        contracts = [self.contracts[place] for place in places]
-        book = self.market.book([Tranche(*contract.strikes, self.schedule) for contract in contracts])
-        coupons, widths = [contract.coupon for contract in contracts], [t.detach - t.attach for t in book.tranches]
-        return _Part(places, book, np.array(coupons), self.market.pool.factor * book.widths / widths)
+    def _terms(self) -> list[tuple[list[int], list[Tranche], FloatArray, FloatArray]]:
+        """Of each part. Neighbours share strikes, which keeps its matrices small."""
+        order, terms = sorted(range(len(self.contracts)), key=lambda place: self.contracts[place].strikes), []
+        for start in range(0, len(order), _TRANCHES_AT_ONCE):
+            places = order[start : start + _TRANCHES_AT_ONCE]
+            contracts = [self.contracts[place] for place in places]
+            tranches = [Tranche(*contract.strikes, self.schedule) for contract in contracts]
+            sizes = [self.market.pool.remaining_notional(*contract.strikes) for contract in contracts]
+            terms.append((places, tranches, np.array([contract.coupon for contract in contracts]), np.array(sizes)))
+        return terms
 
     @cached_property
     def base_losses(self) -> FloatArray:

@@ -1,6 +1,6 @@
 """Reprice the same contracts under many moves."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from contextlib import suppress
 
 import numpy as np
@@ -21,10 +21,11 @@ class Repricing:
         self._state, places = state, {contract: place for place, contract in enumerate(contracts)}
         batches = Valuer(state).batches(contract for contract in contracts if not contract.is_over(state))
         self._batches = [(batch, np.array([places[contract] for contract in batch])) for batch in batches]
+        self._shared: dict[Hashable, object] = {}
         self._start = self._values(state, np.zeros(len(contracts)))
 
     def _values(self, state: MarketState, values: FloatArray, only_lacking: bool = False) -> FloatArray:
-        market = Market(state, is_one_of_many=True)
+        market = Market(state, shared=self._shared)
         for batch, places in self._batches:
             if not only_lacking or np.isnan(values[places]).any():
                 found = np.full(len(batch), np.nan)

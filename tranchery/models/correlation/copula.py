@@ -4,7 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy.special import ndtri
@@ -28,6 +28,12 @@ _LONGEST_STEP = 0.8
 def thresholds_of(probabilities: FloatArray) -> FloatArray:
     """Default thresholds as [times, names], from probabilities as [names, times]."""
     return np.ascontiguousarray(ndtri(np.clip(probabilities, 1e-18, 1 - 1e-16)).T)
+
+
+@lru_cache(1024)
+def _crossing_width(share: float, names: float) -> float:
+    """A homogeneous pool crosses the strike most sharply, so its width is a safe one for any pool."""
+    return min(math.sqrt(2 * math.pi * share * (1 - share) / names) * math.exp(float(ndtri(share)) ** 2 / 2), 0.4)
 
 
 class Copula(ABC):
@@ -102,9 +108,7 @@ class FinitePoolCopula(Copula):
         return float(self.largest_loss**2 / (self.amounts @ self.amounts))
 
     def _step(self, strike: float, correlation: float) -> float:
-        # A homogeneous pool crosses the strike most sharply, so its width is a safe one for any pool.
-        share, names = strike / self.largest_loss, self._equivalent_names
-        width = min(math.sqrt(2 * math.pi * share * (1 - share) / names) * math.exp(float(ndtri(share)) ** 2 / 2), 0.4)
+        width = _crossing_width(strike / self.largest_loss, self._equivalent_names)
         return float((_LONGEST_STEP**-2 + correlation / (1 - correlation) / (_STEP_IN_WIDTHS * width) ** 2) ** -0.5)
 
     def nodes(self, strike: float, correlation: float) -> Nodes:
