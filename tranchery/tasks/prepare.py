@@ -101,7 +101,7 @@ def build_markets(workspace: Workspace, dates: Sequence[date], only: Sequence[st
             if work.subject and (only is None or work.subject in only):
                 earlier[work.as_of].append(work.subject)
         # Within the snapshot, since a claim's quoted recoveries are loaded as they turn out to be needed.
-        assembled = assemble_markets(inputs, dates, only)
+        assembled = list(assemble_markets(inputs, dates, only))
     blocks = []
     for day in assembled:
         _save_markets(workspace, seen, day, earlier[day.as_of], only)
