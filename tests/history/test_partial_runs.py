@@ -6,7 +6,7 @@ from tests.book.positions import position, write_positions
 from tests.case_files import only
 from tests.history.laws import assert_equals_fresh
 from tests.installation import Installation
-from tests.quote_files import FIRST, MONDAY, drop_lines, edit_cell
+from tests.quote_files import FIRST, MONDAY, drop_lines, edit_cell, write_days
 from tranchery.sample.synthetic import SyntheticMarket
 
 SETTINGS = only(["base_correlation", "lhp"], FIRST) + "[var]\nlevels = [50]\n"
@@ -63,3 +63,16 @@ def test_a_date_that_is_run_again_is_judged_by_the_alerts_present_thresholds(fre
         assert not home.count("risk.alert_history WHERE rule = 'large_residual'")
         home("run", write_quotes(tmp_path / "quotes"))
         assert home.count("risk.alert_history WHERE rule = 'large_residual'") == 3
+
+
+def test_a_tranche_is_carried_from_an_earlier_run_while_a_member_awaits_its_auction(tranchery, tmp_path):
+    tranchery.configure(only(["lhp"], FIRST))
+    first, last = write_days(tmp_path / "first", keep=5), write_days(tmp_path / "last", keep=6)
+    first["members"].write_text(first["members"].read_text().replace("2021-04-16,0.25", "2021-04-16,"))
+    tranchery.attempt("run", tmp_path / "first")
+    del last["members"]
+    for path in last.values():
+        drop_lines(path, lambda line: line[:1].isdigit() and (line[:10] < "2021-04-19" or ",5Y,7," in line))
+    said = tranchery.attempt("run", *last.values()).err
+    (fit,) = tranchery.sql("SELECT message FROM risk.calibrations WHERE as_of = '2021-04-19'")
+    assert "carried forward from 2021-04-16" in fit.message and "awaiting_auction" in fit.message, said
