@@ -11,11 +11,13 @@ def _risks(valued: ValuedPosition, measure: str) -> list[Risk]:
     return [risk for risk in valued.result.profile.risks if risk.measure == measure] if valued.result.profile else []
 
 
-def exposure_to(positions: Sequence[ValuedPosition], measure: str) -> Exposure:
+def exposure_to(positions: Sequence[ValuedPosition], measure: str, by_name: bool = False) -> Exposure:
+    """By name, tenor and strike, or `by_name` alone."""
     found: dict[Hashable, float] = {}
     for valued in positions:
         for risk in _risks(valued, measure):
-            key = (risk.name and risk.name.casefold(), risk.tenor, risk.strike)
+            name = risk.name and risk.name.casefold()
+            key = name if by_name else (name, risk.tenor, risk.strike)
             found[key] = found.get(key, 0.0) + valued.position.bought * risk.value
     return found
 
@@ -24,15 +26,6 @@ def size_of(positions: Sequence[ValuedPosition], measure: Measure) -> float:
     """Its total, or the largest of its buckets where that is what it is for."""
     figures = exposure_to(positions, measure.name)
     return largest(figures) if measure.splits or measure.adds_up is not AddsUp.ALL else sum(figures.values())
-
-
-def cs01_by_name(positions: Sequence[ValuedPosition]) -> Exposure:
-    found: dict[Hashable, float] = {}
-    for valued in positions:
-        for risk in _risks(valued, CS01.name):
-            name = risk.name and risk.name.casefold()
-            found[name] = found.get(name, 0.0) + valued.position.bought * risk.value
-    return found
 
 
 def cs01_by_tenor(positions: Sequence[ValuedPosition]) -> Exposure:

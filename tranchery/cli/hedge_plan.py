@@ -11,7 +11,7 @@ from tranchery.assembly.instruments import liquid_instruments
 from tranchery.book.hedging import Exposure, hedge_sizes
 from tranchery.book.measures import CS01, MEASURES, AddsUp
 from tranchery.book.notes import Standing
-from tranchery.cli.exposures import cs01_by_name, cs01_by_tenor, exposure_to, largest, size_of
+from tranchery.cli.exposures import cs01_by_tenor, exposure_to, largest, size_of
 from tranchery.cli.trial import Trial, proposed
 from tranchery.cli.var import simulated
 from tranchery.errors import Refusal
@@ -126,7 +126,7 @@ def _sizes(
             return exposure_to(positions, aim)
         if instruments == "names":
             # A name has one contract, which must stand against all its tenors.
-            return cs01_by_name(positions)
+            return exposure_to(positions, aim, by_name=True)
         # Where names are not quoted at an index's tenors, their rows alone cannot tell one of its tenors from another.
         return {**exposure_to(positions, aim), **cs01_by_tenor(positions)}
 

@@ -49,6 +49,7 @@ class Moves:
         )
         #: By subject and stand-in, on how many steps that is taken.
         self.remarks: dict[Subject, dict[str, int]] = {}
+        self._fx_by_pair: dict[str, list[tuple[float, float]]] = {}
         self._typical = self._typical_move()
         self._daily_spreads = self._of_names()
         self.spreads = self._summed(self._daily_spreads)
@@ -101,18 +102,24 @@ class Moves:
 
     def fx(self, currency: str, reporting: str) -> FloatArray:
         """The ratio of each move. A rate that is carried from an earlier date makes none, and nor does a spike."""
-        rates = {day: self._fx_rate(currency, reporting, day) for day in {day for step in self._steps for day in step}}
-        changes = np.log([rates[last] / rates[first] for first, last in self._steps])
+        changes = np.log([after / before for before, after in self._fx_steps(currency, reporting)])
         return np.exp(self._summed(self._filled(currency + reporting, "rate", [(None, lambda: changes)])))
 
     def fx_jumps(self, currency: str, reporting: str) -> list[tuple[date, float, bool]]:
         """Steps that are moves, though the rate jumped: the last date, the ratio, and whether it looks like a slip."""
         found = []
-        for first, last in self._steps:
-            before, after = self._fx_rate(currency, reporting, first), self._fx_rate(currency, reporting, last)
+        for (_, last), (before, after) in zip(self._steps, self._fx_steps(currency, reporting), strict=True):
             if after / before > JUMP or before / after > JUMP:
                 found.append((last, after / before, looks_like_a_slip(before, after)))
         return found
+
+    def _fx_steps(self, currency: str, reporting: str) -> list[tuple[float, float]]:
+        """The rate at both ends of each step. The digest and every book ask for the same ones."""
+        if (pair := currency + reporting) not in self._fx_by_pair:
+            days = {day for step in self._steps for day in step}
+            rates = {day: self._fx_rate(currency, reporting, day) for day in days}
+            self._fx_by_pair[pair] = [(rates[first], rates[last]) for first, last in self._steps]
+        return self._fx_by_pair[pair]
 
     def _fx_rate(self, currency: str, reporting: str, day: date) -> float:
         found = self._fx.conversion(currency, reporting, day)
