@@ -86,6 +86,14 @@ class Server:
         return self._copy_of(like or self._template)
 
     @contextmanager
+    def copied_installation(self, like, home, settings):
+        """On a copy of the database at the URL `like`, for a test that changes it."""
+        with self.database(like) as url:
+            installation = Installation(home, url)
+            installation.configure(settings)
+            yield installation
+
+    @contextmanager
     def _copy_of(self, like):
         name = f"tranchery_test_{uuid.uuid4().hex}"
         if like:

@@ -4,7 +4,6 @@ from datetime import timedelta
 
 import pytest
 
-from tests.installation import Installation
 from tests.quote_files import FIRST, MONDAY, QUICK, drop_lines, edit_cell, write_days
 
 TUESDAY = MONDAY + timedelta(days=1)
@@ -21,9 +20,7 @@ def started(shared_tranchery, tmp_path_factory):
 @pytest.fixture
 def tranchery(started, postgres, tmp_path):
     """A copy that has run two days."""
-    with postgres.database(like=started) as url:
-        tranchery = Installation(tmp_path / "home", url)
-        tranchery.configure(QUICK)
+    with postgres.copied_installation(started, tmp_path / "home", QUICK) as tranchery:
         yield tranchery
 
 

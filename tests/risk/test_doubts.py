@@ -43,9 +43,7 @@ def started(postgres, prefect, tmp_path_factory):
 
 @pytest.fixture
 def home(started, postgres, tmp_path):
-    with postgres.database(like=started) as url:
-        home = Installation(tmp_path / "home", url)
-        home.configure(SETTINGS)
+    with postgres.copied_installation(started, tmp_path / "home", SETTINGS) as home:
         yield home
 
 
